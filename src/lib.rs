@@ -1,0 +1,1 @@
+//! Low-rank matrices and line spectra from few coarse, noisy samples.
