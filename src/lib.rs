@@ -1,1 +1,13 @@
 //! Low-rank matrices and line spectra from few coarse, noisy samples.
+
+mod error;
+mod numeric;
+mod observation;
+mod progress;
+mod warning;
+
+pub use error::Error;
+pub use numeric::Scalar;
+pub use observation::{Observations, Quantizer, Samples};
+pub use progress::{NoiseSource, Progress, Termination};
+pub use warning::Warning;

@@ -1,0 +1,8 @@
+//! What was measured. Every quantizer comes down to one idea: signal plus noise lies in an interval.
+
+mod observations;
+mod quantizer;
+
+pub(crate) use observations::Readings;
+pub use observations::{Observations, Samples};
+pub use quantizer::Quantizer;
