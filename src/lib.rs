@@ -1,9 +1,14 @@
 //! Low-rank matrices and line spectra from few coarse, noisy samples.
 
+mod api;
+#[doc(hidden)]
+pub mod cli;
 mod error;
+mod ids;
 mod numeric;
 mod observation;
 mod progress;
+mod store;
 mod warning;
 
 pub use error::Error;

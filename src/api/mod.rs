@@ -1,0 +1,25 @@
+//! Requests, replies, and one function for each job, shared by the service and the command line.
+//!
+//! Nothing here knows a web framework, and everything blocks.
+
+mod arrays;
+mod data;
+mod dataset;
+mod job;
+pub mod json;
+mod limits;
+mod monitor;
+mod problem;
+mod quantizer;
+mod reply;
+
+pub use arrays::{Ids, Mask, Matrix, Offsets};
+pub use data::{Data, Dense, Dither, Entries};
+pub use dataset::{Dataset, Locator};
+pub(crate) use job::solve_request;
+pub use job::{Context, Controls, Job, Reply, SolveRequest};
+pub use limits::{BYTES_PER_NUMBER, Limits};
+pub use monitor::{Ending, Monitor, Observer, Signal, Step};
+pub use problem::Problem;
+pub use quantizer::{QuantizerKind, QuantizerSpec};
+pub use reply::{Covariances, Factors, NoiseVarianceSource, Notice, Termination};

@@ -1,0 +1,87 @@
+//! The command line. Results go to standard output, and everything else to standard error.
+
+mod output;
+mod plot;
+mod progress;
+mod solve;
+
+use std::error::Error;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::api::{Context, Limits, Problem};
+use crate::store::{self, Store, StoreOptions};
+
+/// What a command returns. An error is printed as one line for a person to read.
+type Outcome<T = ()> = Result<T, Box<dyn Error + Send + Sync>>;
+
+const EXAMPLES: &str = "\
+Examples:
+  quantrank complete ratings.csv --holdout 0.1     fit ratings, and score a tenth that was held out
+  quantrank complete ratings.csv --save-as films   fit them and keep the model
+  quantrank recommend films --row ann              ann's top ten
+  quantrank lse2d frame.npy --plot frame.svg       the targets in a radar frame
+  quantrank serve                                  all of this over HTTP, on 127.0.0.1:8080";
+
+#[derive(Parser)]
+#[command(name = "quantrank", version, about, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(quantrank completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    fn run(self) -> Outcome {
+        match self {
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "quantrank", &mut script);
+                Ok(io::stdout().write_all(&script)?)
+            }
+        }
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let Err(error) = Cli::parse().command.run() else { return ExitCode::SUCCESS };
+    // A reader such as `head` has had all it wants.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    match error.downcast_ref::<Problem>() {
+        Some(Problem { detail, pointer: Some(pointer), .. }) if !detail.contains(pointer.trim_start_matches('/')) => {
+            output::tell(format_args!("error: {detail} (at {pointer})"));
+        }
+        _ => output::tell(format_args!("error: {error}")),
+    }
+    ExitCode::FAILURE
+}
+
+/// The context for a command that uses no saved model.
+fn local_context() -> Outcome<Context> {
+    context_with_store(store::DEFAULT_LOCATION)
+}
+
+fn context_with_store(location: &str) -> Outcome<Context> {
+    Ok(Context { limits: Limits::local(), store: Store::open(&StoreOptions::at(location))? })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_flags_clash() {
+        Cli::command().debug_assert();
+    }
+}

@@ -1,0 +1,65 @@
+//! CSV files that a spreadsheet opens without running anything in them.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use super::about_file;
+use crate::cli::Outcome;
+
+/// One field of a row.
+pub enum Cell {
+    Number(f64),
+    Text(String),
+    Empty,
+}
+
+pub struct CsvWriter {
+    writer: csv::Writer<File>,
+    path: PathBuf,
+}
+
+impl CsvWriter {
+    pub fn create(path: &Path, header: impl IntoIterator<Item = impl Into<String>>) -> Outcome<Self> {
+        let writer = csv::Writer::from_path(path).map_err(|error| about_file(path, error))?;
+        let mut file = Self { writer, path: path.to_owned() };
+        file.row(header.into_iter().map(|name| Cell::Text(name.into())))?;
+        Ok(file)
+    }
+
+    pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) -> Outcome {
+        let fields = cells.into_iter().map(|cell| match cell {
+            Cell::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => number.to_string(),
+            Cell::Number(number) => format!("{number:?}"),
+            Cell::Text(text) => inert(&text).into_owned(),
+            Cell::Empty => String::new(),
+        });
+        self.writer.write_record(fields).map_err(|error| about_file(&self.path, error))
+    }
+
+    pub fn finish(mut self) -> Outcome {
+        self.writer.flush().map_err(|error| about_file(&self.path, error))
+    }
+}
+
+/// Puts an apostrophe before text that a spreadsheet would take for a formula. Quotes alone do not stop it.
+fn inert(text: &str) -> Cow<'_, str> {
+    let is_negative_number = text.starts_with('-') && text.parse::<f64>().is_ok_and(f64::is_finite);
+    let starts_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    if starts_formula && !is_negative_number { format!("'{text}").into() } else { text.into() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn formulas_stay_text_and_all_else_is_left_alone() {
+        for formula in ["=1+1", "+1", "-1+2", "@SUM(A1)", " =A1", "\t1", "-inf"] {
+            assert_eq!(inert(formula), format!("'{formula}"));
+        }
+        for plain in ["ann", "-5", "-0.5", "a=b", ""] {
+            assert_eq!(inert(plain), plain);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! A solve as someone at a terminal meets it: a progress bar, and Ctrl-C for the estimate so far.
+
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::output::tell;
+use crate::api::{Signal, Step};
+
+/// True from the start of a solve until it ends or Ctrl-C asks it to.
+static SOLVING: AtomicBool = AtomicBool::new(false);
+
+/// The bar's length. It stands for the way from the largest change to the tolerance, on a log scale.
+const TICKS: u64 = 100;
+
+/// Stands in for the solver's own tolerance in drawing the bar.
+const TYPICAL_TOLERANCE: f64 = 1e-4;
+
+pub struct Watch {
+    bar: ProgressBar,
+    verbose: bool,
+    tolerance: f64,
+    largest_change: f64,
+}
+
+impl Watch {
+    /// The bar draws itself only on a terminal. `verbose` asks for a line each iteration instead.
+    pub fn start(tolerance: Option<f64>, verbose: bool) -> Self {
+        static LISTENER: Once = Once::new();
+        SOLVING.store(true, Ordering::SeqCst);
+        LISTENER.call_once(listen_for_ctrl_c);
+
+        let bar = if verbose { ProgressBar::hidden() } else { ProgressBar::new(TICKS) };
+        if let Ok(style) = ProgressStyle::with_template("{spinner} {elapsed:>3} [{bar:20}] {wide_msg}") {
+            bar.set_style(style.progress_chars("=> "));
+        }
+        bar.enable_steady_tick(Duration::from_millis(100));
+        let tolerance = tolerance.filter(|&tolerance| tolerance > 0.0).unwrap_or(TYPICAL_TOLERANCE);
+        Self { bar, verbose, tolerance, largest_change: 0.0 }
+    }
+
+    pub fn observe(&mut self, step: &Step) -> Signal {
+        let Step { iteration, rank, noise_variance, change } = *step;
+        let line = format!("iteration {iteration}, rank {rank}, noise {noise_variance:.3e}, change {change:.1e}");
+        if self.verbose {
+            tell(&line);
+        }
+        self.largest_change = self.largest_change.max(change.min(1.0));
+        let done = (self.largest_change / change).ln() / (self.largest_change / self.tolerance).ln();
+        self.bar.set_position(((done * TICKS as f64) as u64).clamp(self.bar.position(), TICKS));
+        self.bar.set_message(line);
+        if SOLVING.load(Ordering::SeqCst) { Signal::Continue } else { Signal::Stop }
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        SOLVING.store(false, Ordering::SeqCst);
+        self.bar.finish_and_clear();
+    }
+}
+
+/// The first Ctrl-C during a solve asks it to stop; any other ends the process. Where no handler can be installed,
+/// Ctrl-C keeps its usual meaning.
+fn listen_for_ctrl_c() {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let Ok(runtime) = tokio::runtime::Builder::new_current_thread().enable_io().build() else { return };
+    let Ok(mut interrupts) = runtime.block_on(async { signal(SignalKind::interrupt()) }) else { return };
+    std::thread::spawn(move || {
+        while runtime.block_on(interrupts.recv()).is_some() {
+            if !SOLVING.swap(false, Ordering::SeqCst) {
+                std::process::exit(130);
+            }
+            tell("\nstopping after this iteration; Ctrl-C again quits at once");
+        }
+    });
+}

@@ -1,0 +1,151 @@
+//! What `complete` and `lse2d` share: their common flags, reading the file, and running the job.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use super::output::{self, OutputFile};
+use super::progress::Watch;
+use super::{Outcome, plot};
+use crate::api::{Context, Controls, Job, QuantizerKind, QuantizerSpec, SolveRequest, json};
+
+/// A flag overrides the same field of a JSON request.
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct SolveArgs {
+    /// A JSON request, or a table, array or capture; - is standard input
+    pub file: PathBuf,
+
+    /// Print the service's JSON reply instead of a summary
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+
+    /// Write the result to a .csv or .npz file
+    #[arg(long, short, value_name = "FILE", value_parser = OutputFile::parse, help_heading = "Output")]
+    pub output: Option<OutputFile>,
+
+    /// Draw the result to an .svg file
+    #[arg(long, value_name = "FILE", value_parser = plot::parse_path, help_heading = "Output")]
+    pub plot: Option<PathBuf>,
+
+    /// Print a line for each iteration instead of a progress bar
+    #[arg(long, short, help_heading = "Output")]
+    verbose: bool,
+
+    #[command(flatten)]
+    quantizer: QuantizerArgs,
+
+    #[command(flatten)]
+    solver: SolverArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Quantizer (by default chosen from the values)", about = None, long_about = None)]
+struct QuantizerArgs {
+    /// How samples became the values in the file
+    #[arg(long = "quantizer", value_name = "KIND")]
+    kind: Option<QuantizerKind>,
+
+    /// The rising edges between bins, such as -1,0,1
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    thresholds: Option<Vec<f64>>,
+
+    /// The value that stands for each bin, or the whole ordinal scale, such as 1,2,3,4,5
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    levels: Option<Vec<f64>>,
+
+    /// The resolution of a uniform converter
+    #[arg(long)]
+    bits: Option<u32>,
+
+    /// The distance between its thresholds [default: 1]
+    #[arg(long)]
+    step: Option<f64>,
+
+    /// Its codes start at -2^(bits-1) rather than at 0
+    #[arg(long)]
+    signed: bool,
+}
+
+impl QuantizerArgs {
+    /// The quantizer that the flags describe, whose kind they may leave to be understood.
+    fn spec(&self) -> Option<QuantizerSpec> {
+        let implied = [
+            (self.thresholds.is_some(), QuantizerKind::Thresholds),
+            (self.bits.is_some() || self.step.is_some() || self.signed, QuantizerKind::Uniform),
+            (self.levels.is_some(), QuantizerKind::Ordinal),
+        ];
+        let kind = self.kind.or(implied.into_iter().find_map(|(given, kind)| given.then_some(kind)))?;
+        Some(QuantizerSpec {
+            kind,
+            thresholds: self.thresholds.clone(),
+            levels: self.levels.clone(),
+            bits: self.bits,
+            step: self.step.or((kind == QuantizerKind::Uniform).then_some(1.0)),
+            signed: self.signed.then_some(true),
+        })
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Solver", about = None, long_about = None)]
+struct SolverArgs {
+    /// The noise variance of a whole sample [default: estimated]
+    #[arg(long, value_name = "VARIANCE", allow_negative_numbers = true)]
+    noise_variance: Option<f64>,
+
+    /// Stop after this many iterations, converged or not
+    #[arg(long, value_name = "N")]
+    max_iterations: Option<usize>,
+
+    /// Stop once an iteration changes the estimate by less than this; 0 never does
+    #[arg(long, allow_negative_numbers = true)]
+    tolerance: Option<f64>,
+
+    /// Give the estimate so far after this long
+    #[arg(long, value_name = "MS")]
+    time_limit_ms: Option<u64>,
+
+    /// Seeds every random choice
+    #[arg(long)]
+    seed: Option<u64>,
+
+    /// Threads to solve on; the answer is the same for any number [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+impl SolveArgs {
+    /// The request in the file, or one made around the data in it, with the flags applied.
+    pub fn request<R: SolveRequest>(&self) -> Outcome<R> {
+        let bytes = std::fs::read(&self.file).map_err(|error| output::about_file(&self.file, error))?;
+        let mut request: R = json::parse(&bytes)?;
+
+        let mut data = request.take_data();
+        data.quantizer = self.quantizer.spec().or(data.quantizer);
+        request.set_data(data);
+
+        let (flags, file) = (&self.solver, request.controls());
+        request.set_controls(Controls {
+            noise_variance: flags.noise_variance.or(file.noise_variance),
+            max_iterations: flags.max_iterations.or(file.max_iterations),
+            tolerance: flags.tolerance.or(file.tolerance),
+            seed: flags.seed.or(file.seed),
+            time_limit_ms: flags.time_limit_ms.or(file.time_limit_ms),
+        });
+        Ok(request)
+    }
+
+    /// Solves as the service would, with a progress bar, until done or Ctrl-C.
+    pub fn run<J: Job>(&self, request: J::Request, context: &Context) -> Outcome<J::Reply> {
+        let tolerance = request.controls().tolerance;
+        let job = J::prepare(request, context)?;
+        self.watched(tolerance, |watch| job.run(context, &mut |step| watch.observe(step)))?.map_err(Into::into)
+    }
+
+    /// Runs `solve` on the threads asked for, with a [`Watch`] to report to.
+    pub fn watched<T: Send>(&self, tolerance: Option<f64>, solve: impl FnOnce(&mut Watch) -> T + Send) -> Outcome<T> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.solver.threads.map_or(0, usize::from)).build()?;
+        let mut watch = Watch::start(tolerance, self.verbose);
+        Ok(pool.install(|| solve(&mut watch)))
+    }
+}

@@ -1,0 +1,5 @@
+//! The `quantrank` command.
+
+fn main() -> std::process::ExitCode {
+    quantrank::cli::main()
+}
