@@ -4,6 +4,7 @@ mod api;
 #[doc(hidden)]
 pub mod cli;
 mod error;
+mod formats;
 mod ids;
 mod numeric;
 mod observation;

@@ -1,0 +1,107 @@
+//! The state that every reader shares while one file is read, and the steps that follow every reader.
+
+use super::dataset::Dataset;
+use super::error::{Result, counted, invalid};
+use super::limit::Limit;
+use super::options::{Purpose, ReadOptions, TableLayout};
+
+pub(super) struct Reading<'a> {
+    pub options: &'a ReadOptions,
+    pub purpose: Purpose,
+    pub limit: Limit,
+    notes: Vec<String>,
+}
+
+impl<'a> Reading<'a> {
+    pub(super) fn new(options: &'a ReadOptions, purpose: Purpose, max_bytes: usize) -> Self {
+        let limit = Limit::new(options.max_file_bytes.unwrap_or(max_bytes));
+        Self { options, purpose, limit, notes: Vec::new() }
+    }
+
+    /// Tells the user of a choice that was made for them.
+    pub(super) fn note(&mut self, sentence: impl Into<String>) {
+        self.notes.push(sentence.into());
+    }
+
+    /// Whether rows and columns must keep their positions, rather than become ids.
+    pub(super) fn wants_grid(&self) -> bool {
+        self.purpose == Purpose::Spectrum || self.options.layout == Some(TableLayout::Grid)
+    }
+
+    /// Applies the options that hold for every format, and puts the cells in one order whatever the file's was.
+    pub(super) fn finish(mut self, mut data: Dataset) -> Result<Dataset> {
+        self.drop_missing(&mut data);
+        if data.values.is_empty() {
+            return Err(invalid!("there is no observed value"));
+        }
+        self.undo_wrapping(&mut data)?;
+        if self.options.swap_iq {
+            let imag = data.imag.as_mut().ok_or_else(|| invalid!("--swap-iq needs complex data, and this is real"))?;
+            std::mem::swap(&mut data.values, imag);
+        }
+        if self.options.transpose {
+            data.transpose();
+        }
+        data.sort();
+        self.describe(&data);
+        data.notes = self.notes;
+        Ok(data)
+    }
+
+    fn drop_missing(&mut self, data: &mut Dataset) {
+        let codes = self.options.missing_numbers();
+        if !codes.is_empty() {
+            let before = data.values.len();
+            data.retain(|_, _, value| !(codes.contains(&value.re) && value.im.is_none_or(|im| im == 0.0)));
+            self.note(format!("Left out {} equal to a --missing value.", counted(before - data.values.len(), "cell")));
+        }
+    }
+
+    /// Converter words are often saved as unsigned, which puts small negative samples just under 65536.
+    fn undo_wrapping(&mut self, data: &mut Dataset) -> Result<()> {
+        let bits = match self.options.as_signed {
+            Some(bits @ 1..=32) => bits,
+            Some(bits @ 33..) => return Err(invalid!("--as-signed takes at most 32 bits, not {bits}")),
+            None if data.ids.is_none() && looks_wrapped(data) => {
+                self.note(
+                    "The values lie just above 0 and just under 65536, so they were read as signed 16-bit words \
+                     (--as-signed 0 leaves them as they are).",
+                );
+                16
+            }
+            Some(0) | None => return Ok(()),
+        };
+        let span = (1u64 << bits) as f64;
+        for part in data.values.iter_mut().chain(data.imag.iter_mut().flatten()) {
+            if part.fract() != 0.0 || !(-span / 2.0..span).contains(part) {
+                return Err(invalid!("--as-signed {bits} does not fit the value {part}"));
+            }
+            if *part >= span / 2.0 {
+                *part -= span;
+            }
+        }
+        Ok(())
+    }
+
+    fn describe(&mut self, data: &Dataset) {
+        if data.ids.is_some() {
+            return;
+        }
+        let (rows, cols) = data.shape;
+        let kind = if data.imag.is_some() { "complex" } else { "real" };
+        let count = data.values.len();
+        self.note(format!("Read a {rows} x {cols} {kind} matrix with {}.", counted(count, "observed cell")));
+        let zeros = data.values.iter().filter(|&&value| value == 0.0).count();
+        if data.imag.is_none() && zeros > count / 4 * 3 && data.parts().any(|value| value > 1.0) {
+            self.note("Most cells are 0 and count as observed. If 0 means \"not observed\", give --missing 0.");
+        }
+    }
+}
+
+fn looks_wrapped(data: &Dataset) -> bool {
+    let (low, high) = (0.0..16384.0, 49152.0..65536.0);
+    // 0 and 65535 alone are two levels, not a signal around zero.
+    data.parts().all(|part| part.fract() == 0.0 && (low.contains(&part) || high.contains(&part)))
+        && data.parts().any(|part| low.contains(&part) && part > 0.0)
+        && data.parts().any(|part| high.contains(&part) && part < 65535.0)
+}

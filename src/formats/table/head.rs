@@ -1,0 +1,187 @@
+//! The top of a table: title rows, the header if there is one, and the first of the data.
+
+use std::collections::HashSet;
+
+use super::names::{Role, names_labels};
+use super::number::Cell;
+use super::{Record, most_common};
+use crate::formats::error::{Result, invalid, quoted};
+use crate::formats::options::ReadOptions;
+
+/// A header is looked for no further down than this.
+const MAX_TITLE_ROWS: usize = 50;
+
+pub(super) struct Head<'a> {
+    pub options: &'a ReadOptions,
+    /// How many rows above the table had something in them.
+    pub titles: usize,
+    /// The columns' names.
+    pub header: Option<Vec<&'a str>>,
+    /// The first records of data.
+    pub body: &'a [Record],
+    /// The cells in each record.
+    pub width: usize,
+}
+
+impl<'a> Head<'a> {
+    pub(super) fn find(sample: &'a [Record], has_header: Option<bool>, options: &'a ReadOptions) -> Result<Self> {
+        let numeric = sample.iter().filter(|record| count_numbers(record, options) > 0);
+        let width = most_common(numeric.map(Record::width))
+            .ok_or_else(|| invalid!("no row holds a number; if the cells are not split rightly, give --delimiter"))?;
+        let search = Search { sample, width, options };
+        let header = if has_header == Some(false) { None } else { search.header(has_header.is_some())? };
+        let top = header.unwrap_or_else(|| search.first_data());
+        let titles = sample[..top].iter().filter(|record| !record.is_blank()).count();
+        // With nothing above them, rows of empty cells are rows of a grid that nobody observed.
+        let start = header.map_or(if titles == 0 { 0 } else { top }, |header| header + 1);
+        let header = header.map(|header| names(&sample[header], width));
+        let head =
+            Self { options, titles, width: header.as_ref().map_or(width, Vec::len), header, body: &sample[start..] };
+        if head.rows().next().is_none() {
+            return Err(invalid!("there is a header but no data below it"));
+        }
+        Ok(head)
+    }
+
+    /// The records of data that have something in them.
+    pub(super) fn rows(&self) -> impl Iterator<Item = &'a Record> + use<'a> {
+        self.body.iter().filter(|record| !record.is_blank())
+    }
+
+    pub(super) fn name(&self, column: usize) -> Option<&'a str> {
+        self.header.as_ref().and_then(|names| names.get(column).copied())
+    }
+
+    /// A column as a message calls it: `column "rating"` or `column 3`.
+    pub(super) fn describe(&self, column: usize) -> String {
+        describe(self.name(column), column)
+    }
+}
+
+pub(super) fn describe(name: Option<&str>, column: usize) -> String {
+    match name {
+        Some(name) if !name.is_empty() => format!("column {}", quoted(name)),
+        _ => format!("column {}", column + 1),
+    }
+}
+
+/// A header's names, lined up with the columns of data.
+fn names(header: &Record, width: usize) -> Vec<&str> {
+    let mut names: Vec<_> = header.cells().collect();
+    if names.len() == width + 1 && matches!(names[0], "#" | "%") {
+        names.remove(0);
+    } else if names.len() + 1 == width && count_roles(header) < 2 {
+        // R leaves out the name above the row labels. In a long table the extra cell could as well be the second
+        // half of an unquoted `4,5`, so there it stays an error.
+        names.insert(0, "");
+    }
+    names
+}
+
+fn count_numbers(record: &Record, options: &ReadOptions) -> usize {
+    record.cells().filter(|cell| Cell::of(cell, options).is_number()).count()
+}
+
+fn count_roles(record: &Record) -> usize {
+    let named: Vec<_> = record.cells().filter_map(Role::named).map(|(role, _)| role).collect();
+    Role::ALL.iter().filter(|role| named.contains(role)).count()
+}
+
+struct Search<'a> {
+    sample: &'a [Record],
+    width: usize,
+    options: &'a ReadOptions,
+}
+
+impl Search<'_> {
+    fn header(&self, promised: bool) -> Result<Option<usize>> {
+        let top = &self.sample[..self.sample.len().min(MAX_TITLE_ROWS)];
+        let first_data = top.iter().position(|record| self.is_plainly_data(record)).unwrap_or(top.len() - 1);
+        let top = &top[..=first_data];
+        let names_roles = |record: &Record| count_roles(record) >= 2 && count_numbers(record, self.options) == 0;
+        if let Some(named) = top.iter().position(names_roles) {
+            return Ok(Some(named));
+        }
+        let Some(candidate) = top.iter().position(|record| self.spans_table(record)) else {
+            return Ok(promised.then(|| self.sample.iter().position(|record| !record.is_blank())).flatten());
+        };
+        Ok((promised || self.is_header(candidate)?).then_some(candidate))
+    }
+
+    /// Where a table with no header starts. A row of numbers is never passed over as a title, even a short one.
+    fn first_data(&self) -> usize {
+        let is_data = |record: &Record| {
+            let numbers = count_numbers(record, self.options);
+            let no_text = record.cells().all(|cell| self.kind(cell) != Cell::Text);
+            let fits = record.width() == self.width && (numbers > 0 || self.spans_table(record));
+            fits || (no_text && !record.is_blank()) || self.is_plainly_data(record)
+        };
+        self.sample.iter().position(is_data).unwrap_or(0)
+    }
+
+    /// Unlike a title or a line such as `Rows exported, 250`.
+    fn is_plainly_data(&self, record: &Record) -> bool {
+        let numbers = count_numbers(record, self.options);
+        (numbers >= 2 && 2 * numbers > record.filled_width()) || (numbers > 0 && self.is_full(record, self.width))
+    }
+
+    /// Whether a record has a cell above every column of data, but perhaps the first.
+    fn spans_table(&self, record: &Record) -> bool {
+        let last_rows = self.sample.iter().rev().take(MAX_TITLE_ROWS);
+        let used = last_rows.map(Record::filled_width).max().unwrap_or(0).min(self.width);
+        let names = names(record, self.width);
+        let named = names.iter().skip(1).take(used.saturating_sub(1)).filter(|name| !name.is_empty()).count();
+        !record.is_blank() && names.len() >= used && names.len() <= self.width.max(used) + 1 && named + 1 >= used
+    }
+
+    fn is_full(&self, record: &Record, width: usize) -> bool {
+        record.width() == width && record.cells().all(|cell| !cell.is_empty())
+    }
+
+    fn is_header(&self, candidate: usize) -> Result<bool> {
+        let record = &self.sample[candidate];
+        let below = || self.sample[candidate + 1..].iter().filter(|record| !record.is_blank());
+        let names = names(record, self.width);
+        let kinds: Vec<_> = names.iter().filter(|name| !name.is_empty()).map(|name| self.kind(name)).collect();
+        if kinds.iter().all(|&kind| kind == Cell::Text) {
+            return Ok(true);
+        }
+        // What is left is a header with numbers in it, such as item ids. It must label a wide table.
+        if !all_differ(names.iter().copied().filter(|name| !name.is_empty())) || below().next().is_none() {
+            return Ok(false);
+        }
+        let labelled =
+            below().all(|row| is_label(row.cell(0), self.options)) && all_differ(below().map(|row| row.cell(0)));
+        let corner = names[0];
+        let odd_corner = self.kind(corner) == Cell::Text && below().all(|row| self.kind(row.cell(0)).is_number());
+        let whole = names[1..].iter().all(|name| name.is_empty() || is_label(name, self.options));
+        if labelled && whole && (names_labels(corner) || odd_corner) {
+            return Ok(true);
+        }
+        if names.len() > 2 && names.iter().enumerate().all(|(column, name)| *name == column.to_string()) {
+            return Err(invalid!(
+                "the first row counts 0, 1, 2, which may be data or the column numbers that pandas writes; \
+                 give --header yes or --header no"
+            ));
+        }
+        Ok(false)
+    }
+
+    fn kind(&self, cell: &str) -> Cell {
+        Cell::of(cell, self.options)
+    }
+}
+
+/// Whether a cell could be an id: text or a whole number.
+pub(super) fn is_label(cell: &str, options: &ReadOptions) -> bool {
+    match Cell::of(cell, options) {
+        Cell::Number(value) => value.im.is_none() && value.re.fract() == 0.0 && value.re >= 0.0,
+        Cell::Text => true,
+        Cell::Missing => false,
+    }
+}
+
+fn all_differ<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
+    let mut seen = HashSet::new();
+    cells.all(|cell| seen.insert(cell))
+}

@@ -1,0 +1,114 @@
+//! Tables, whether from text, a workbook or Parquet: find the layout from the first records, then read them all.
+
+mod columns;
+pub(super) mod delimited;
+mod fill;
+mod head;
+mod layout;
+mod names;
+mod number;
+
+use std::collections::BTreeMap;
+
+use csv::StringRecord;
+
+use super::dataset::Dataset;
+use super::error::{Result, counted, invalid};
+use super::reading::Reading;
+use fill::Filler;
+use head::Head;
+
+/// The layout is judged from this many records, or from this many cells if that is less.
+const SAMPLE_RECORDS: usize = 10_000;
+const SAMPLE_CELLS: usize = 500_000;
+
+/// One row of a table, as text.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Record {
+    pub fields: StringRecord,
+    /// Whatever lets the source say where the record is.
+    pub position: u64,
+}
+
+impl Record {
+    fn width(&self) -> usize {
+        self.fields.len()
+    }
+
+    /// A cell without its padding; empty past the end of the record.
+    fn cell(&self, column: usize) -> &str {
+        let field = self.fields.get(column).unwrap_or_default();
+        let cell = field.trim();
+        // The splitter sees a quote only straight after the delimiter, not in `a, "b"`.
+        let unquoted = || cell.strip_prefix('"')?.strip_suffix('"');
+        if field.starts_with(' ') { unquoted().unwrap_or(cell) } else { cell }
+    }
+
+    fn cells(&self) -> impl Iterator<Item = &str> {
+        (0..self.width()).map(|column| self.cell(column))
+    }
+
+    /// The width without any empty cells at the end.
+    fn filled_width(&self) -> usize {
+        (0..self.width()).rfind(|&column| !self.cell(column).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    fn is_blank(&self) -> bool {
+        self.cells().all(str::is_empty)
+    }
+}
+
+/// A source of records.
+pub(super) trait Records {
+    /// Overwrites `record` with the next one, and says whether there was one.
+    fn next(&mut self, record: &mut Record) -> Result<bool>;
+
+    /// A record's position as a person would look for it, such as "line 12".
+    fn place(&self, position: u64) -> String;
+
+    /// Whether the format itself makes the first record a header.
+    fn names_its_columns(&self) -> bool {
+        false
+    }
+}
+
+pub(super) fn read(records: &mut dyn Records, reading: &mut Reading) -> Result<Dataset> {
+    let sample = read_sample(records)?;
+    let has_header = if records.names_its_columns() { Some(true) } else { reading.options.header };
+    let head = Head::find(&sample, has_header, reading.options)?;
+    if head.titles > 0 {
+        reading.note(format!("Skipped {} above the table.", counted(head.titles, "row")));
+    }
+    let layout = layout::choose(&head, reading)?;
+
+    let mut filler = Filler::new(&head, layout, reading);
+    for record in head.body {
+        filler.add(record).map_err(|error| error.at(&records.place(record.position)))?;
+    }
+    let mut record = Record::default();
+    while records.next(&mut record)? {
+        filler.add(&record).map_err(|error| error.at(&records.place(record.position)))?;
+    }
+    filler.finish(records, reading)
+}
+
+fn read_sample(records: &mut dyn Records) -> Result<Vec<Record>> {
+    let (mut sample, mut cells, mut record) = (Vec::new(), 0, Record::default());
+    while sample.len() < SAMPLE_RECORDS && (cells < SAMPLE_CELLS || sample.len() < 3) && records.next(&mut record)? {
+        cells += record.width();
+        sample.push(record.clone());
+    }
+    if sample.iter().all(Record::is_blank) {
+        return Err(invalid!("the table is empty"));
+    }
+    Ok(sample)
+}
+
+/// The commonest width; of equally common ones, the greatest.
+fn most_common(widths: impl Iterator<Item = usize>) -> Option<usize> {
+    let mut counts = BTreeMap::new();
+    for width in widths {
+        *counts.entry(width).or_insert(0usize) += 1;
+    }
+    counts.into_iter().max_by_key(|&(_, count)| count).map(|(width, _)| width)
+}
