@@ -9,6 +9,7 @@ mod ids;
 mod numeric;
 mod observation;
 mod progress;
+mod service;
 mod store;
 mod warning;
 

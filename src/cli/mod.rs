@@ -3,6 +3,7 @@
 mod output;
 mod plot;
 mod progress;
+mod serve;
 mod solve;
 
 use std::error::Error;
@@ -34,6 +35,15 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the HTTP service
+    #[command(
+        after_help = "Example:\n  quantrank serve --bind 0.0.0.0:8080 --api-key-file key.txt --store /var/lib/models"
+    )]
+    Serve(Box<serve::Args>),
+    /// Succeed if a running service is ready; for a container's health check
+    Health(crate::service::Listen),
+    /// Print the service's OpenAPI document
+    Openapi,
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(quantrank completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -42,6 +52,9 @@ enum Command {
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Command::Serve(args) => serve::run(*args),
+            Command::Health(listen) => serve::health(listen),
+            Command::Openapi => Ok(io::stdout().write_all(crate::service::openapi().as_bytes())?),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "quantrank", &mut script);

@@ -1,0 +1,146 @@
+//! A solve's way through the service: a place in the queue, its body, its turn, memory, threads, and the reply.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use axum::Extension;
+use axum::extract::Request;
+use axum::response::{IntoResponse, Response};
+use serde::de::DeserializeOwned;
+use tokio::sync::mpsc::Sender;
+use tracing::Span;
+
+use super::Service;
+use super::admission::{self, Lease, Refusal, Reservation, Ticket};
+use super::body::{Format, Incoming, Payload};
+use super::progress::{self, Event, Events};
+use super::reply::{CLIENT_LEFT, Encoded, panicked};
+use super::telemetry::Timings;
+use crate::api::{Job, Problem, Signal, Step, json};
+
+/// After a request of this size, handing its memory back costs little beside the request itself.
+const LARGE_REQUEST_BYTES: u64 = 128 << 20;
+
+pub(super) async fn solve<J: Job>(service: Arc<Service>, request: Request) -> Result<Response, Problem> {
+    let streaming = progress::is_wanted(request.headers());
+    let incoming = Incoming::check(request, &service)?;
+    let ticket = service.queue.enter()?;
+    let mut events = start::<J>(service, incoming, ticket, streaming).await?;
+    // Until the first iteration nothing is sent, so that a refused request gets its own status even in a stream.
+    match events.next().await {
+        Event::Finished(Err(problem), _) => Err(problem),
+        Event::Finished(Ok(reply), timings) if !streaming => Ok((Extension(timings), reply).into_response()),
+        first => Ok(progress::stream(first, events)),
+    }
+}
+
+async fn start<J: Job>(
+    service: Arc<Service>,
+    incoming: Incoming,
+    ticket: Ticket,
+    streaming: bool,
+) -> Result<Events, Problem> {
+    let mut timings = Timings::start();
+    let mut reservation = service.budget.open();
+    let payload = incoming.receive(&service, &mut reservation).await?;
+    timings.lap("receive");
+    let (lease, guard) = Lease::new(ticket.wait_for_turn().await?);
+    timings.lap("queue");
+
+    let (events, steps, last) = Events::open(guard);
+    let solve = Arc::new(Solve { service, lease, progress: streaming.then_some(steps), span: Span::current() });
+    tokio::task::spawn_blocking(move || {
+        let _entered = solve.span.clone().entered();
+        let outcome = catch_unwind(AssertUnwindSafe(|| solve.run::<J>(payload, &mut reservation, &mut timings)));
+        let outcome = solve.explain(outcome.unwrap_or_else(|panic| Err(panicked(panic))));
+        if reservation.bytes() >= LARGE_REQUEST_BYTES {
+            admission::return_freed_memory();
+        }
+        // The slot and the memory are free before the reply leaves, so the client's next request finds them free.
+        let outcome = outcome.map(|json| Encoded::new(json, reservation));
+        drop(solve);
+        last.send(Event::Finished(outcome, timings));
+    });
+    Ok(events)
+}
+
+/// The blocking half of a solve.
+struct Solve {
+    service: Arc<Service>,
+    lease: Lease,
+    progress: Option<Sender<Event>>,
+    span: Span,
+}
+
+impl Solve {
+    fn run<J: Job>(
+        self: &Arc<Self>,
+        payload: Payload,
+        reservation: &mut Reservation,
+        timings: &mut Timings,
+    ) -> Result<Vec<u8>, Problem> {
+        let service = &self.service;
+        let payload = payload.inflate(service.capacity.inflated_limit(), reservation)?;
+        reservation.resize_when_free(parsing_memory(&payload), || self.is_unwanted())?;
+        let job = J::prepare(parse(payload)?, &service.context)?;
+        timings.lap("parse");
+
+        let memory = job.memory();
+        reservation.resize_when_free(memory, || self.is_unwanted())?;
+        reservation.settle();
+        let width = admission::pool_width(memory, service.threads, service.queue.running());
+        let this = Arc::clone(self);
+        let solving = move || this.span.in_scope(|| job.run(&this.service.context, &mut this.observer()));
+        let reply = admission::on_own_pool(width, solving)
+            .map_err(|cause| Problem::new(503, format!("the system refused to start a thread: {cause}")))??;
+        timings.lap("solve");
+
+        let json = json::write(&reply, &service.context.limits);
+        timings.lap("encode");
+        json
+    }
+
+    fn observer(&self) -> impl FnMut(&Step) -> Signal {
+        let mut reported = 0;
+        move |step| {
+            // A solver also calls within a long iteration, only to learn whether to go on.
+            if step.iteration > std::mem::replace(&mut reported, step.iteration) {
+                self.service.metrics.iterations.inc();
+                if let Some(progress) = &self.progress {
+                    let _ = progress.try_send(Event::Step(*step));
+                }
+            }
+            if self.is_unwanted() { Signal::Abandon } else { Signal::Continue }
+        }
+    }
+
+    fn is_unwanted(&self) -> bool {
+        self.lease.is_cancelled() || self.service.queue.is_closed()
+    }
+
+    /// Counts an abandoned solve, and tells a client that is still there why it was.
+    fn explain(&self, outcome: Result<Vec<u8>, Problem>) -> Result<Vec<u8>, Problem> {
+        match outcome {
+            Err(problem) if problem.status == CLIENT_LEFT || (problem.status == 429 && self.is_unwanted()) => {
+                self.service.metrics.cancellations.inc();
+                tracing::info!("solve cancelled");
+                Err(Refusal::Draining.into())
+            }
+            outcome => outcome,
+        }
+    }
+}
+
+/// The most that a body and what it parses into take together.
+pub(super) fn parsing_memory(payload: &Payload) -> u64 {
+    match payload.format {
+        Format::Json => payload.bytes.len() as u64 * (1 + json::EXPANSION),
+    }
+}
+
+/// Takes the body by value, so that it is freed before the solve allocates.
+fn parse<R: DeserializeOwned>(payload: Payload) -> Result<R, Problem> {
+    match payload.format {
+        Format::Json => json::parse(&payload.bytes),
+    }
+}
