@@ -1,0 +1,15 @@
+//! The service as its callers meet it: each test starts the real binary on a free loopback port.
+
+mod access;
+mod admission;
+mod contract;
+mod extremes;
+mod limits;
+mod models;
+mod requests;
+mod server;
+mod shutdown;
+mod solves;
+mod telemetry;
+
+use server::Server;
