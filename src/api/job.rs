@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Data, Limits, Notice, Observer, Problem};
+use crate::formats::{self, Purpose};
 use crate::store::Store;
 
 /// The most iterations that a request may ask for. Time has its own limit; this one bounds a trace.
@@ -20,6 +21,14 @@ pub trait Job: Sized + Send + 'static {
     type Request: SolveRequest;
     type Reply: Reply;
 
+    /// What a file is read as for this job.
+    const PURPOSE: Purpose;
+
+    /// Makes a file's contents the request's data. Returns sentences that say what was taken and chosen.
+    fn adopt(request: &mut Self::Request, file: formats::Dataset) -> Result<Vec<String>, Problem> {
+        request.with_data(|data| data.fill(file))
+    }
+
     /// Checks the request, without allocating anything from the shape it claims.
     fn prepare(request: Self::Request, context: &Context) -> Result<Self, Problem>;
 
@@ -35,6 +44,13 @@ pub trait SolveRequest: DeserializeOwned + Default + Send + 'static {
     fn set_data(&mut self, data: Data);
     fn controls(&self) -> Controls;
     fn set_controls(&mut self, controls: Controls);
+
+    fn with_data<T>(&mut self, change: impl FnOnce(&mut Data) -> T) -> T {
+        let mut data = self.take_data();
+        let result = change(&mut data);
+        self.set_data(data);
+        result
+    }
 }
 
 /// What all solves' replies share.

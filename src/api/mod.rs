@@ -12,6 +12,7 @@ mod monitor;
 mod problem;
 mod quantizer;
 mod reply;
+mod upload;
 
 pub use arrays::{Ids, Mask, Matrix, Offsets};
 pub use data::{Data, Dense, Dither, Entries};

@@ -1,5 +1,6 @@
 //! The command line. Results go to standard output, and everything else to standard error.
 
+mod input;
 mod output;
 mod plot;
 mod progress;

@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use super::input::{Input, InputArgs};
 use super::output::{self, OutputFile};
 use super::progress::Watch;
 use super::{Outcome, plot};
@@ -12,9 +13,6 @@ use crate::api::{Context, Controls, Job, QuantizerKind, QuantizerSpec, SolveRequ
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct SolveArgs {
-    /// A JSON request, or a table, array or capture; - is standard input
-    pub file: PathBuf,
-
     /// Print the service's JSON reply instead of a summary
     #[arg(long, help_heading = "Output")]
     pub json: bool,
@@ -30,6 +28,9 @@ pub struct SolveArgs {
     /// Print a line for each iteration instead of a progress bar
     #[arg(long, short, help_heading = "Output")]
     verbose: bool,
+
+    #[command(flatten)]
+    input: InputArgs,
 
     #[command(flatten)]
     quantizer: QuantizerArgs,
@@ -116,13 +117,17 @@ struct SolverArgs {
 
 impl SolveArgs {
     /// The request in the file, or one made around the data in it, with the flags applied.
-    pub fn request<R: SolveRequest>(&self) -> Outcome<R> {
-        let bytes = std::fs::read(&self.file).map_err(|error| output::about_file(&self.file, error))?;
-        let mut request: R = json::parse(&bytes)?;
-
-        let mut data = request.take_data();
-        data.quantizer = self.quantizer.spec().or(data.quantizer);
-        request.set_data(data);
+    pub fn request<J: Job>(&self) -> Outcome<J::Request> {
+        let (mut request, data) = match self.input.read(J::PURPOSE)? {
+            Input::Request(body) => (json::parse(&body)?, None),
+            Input::Data(data) => (J::Request::default(), Some(data)),
+        };
+        if let Some(quantizer) = self.quantizer.spec() {
+            request.with_data(|data| data.quantizer = Some(quantizer));
+        }
+        if let Some(data) = data {
+            J::adopt(&mut request, data)?.iter().for_each(|note| output::tell(output::printable(note)));
+        }
 
         let (flags, file) = (&self.solver, request.controls());
         request.set_controls(Controls {

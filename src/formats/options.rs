@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::error::{Result, invalid};
 
 /// How to read a data file. Whatever is left out is worked out from the file, and the result says what was taken.
-#[derive(Debug, Clone, Default, Args, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Args, Deserialize, ToSchema)]
 #[command(next_help_heading = "Reading the file", about = None, long_about = None)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ReadOptions {
