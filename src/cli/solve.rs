@@ -21,7 +21,7 @@ pub struct SolveArgs {
     #[arg(long, short, value_name = "FILE", value_parser = OutputFile::parse, help_heading = "Output")]
     pub output: Option<OutputFile>,
 
-    /// Draw the result to an .svg file
+    /// Draw the result to a .png or .svg file
     #[arg(long, value_name = "FILE", value_parser = plot::parse_path, help_heading = "Output")]
     pub plot: Option<PathBuf>,
 
