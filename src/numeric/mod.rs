@@ -1,9 +1,12 @@
 //! Arithmetic with no statistics of its own: special functions, factorizations and vector kernels.
 
+pub(crate) mod gaussians;
 pub(crate) mod linalg;
 mod random;
 mod scalar;
 pub(crate) mod simd;
+pub(crate) mod sparse;
+pub(crate) mod table;
 pub(crate) mod truncated_normal;
 
 pub(crate) use random::{gaussian, gaussian_matrix};

@@ -1,8 +1,10 @@
 //! What was measured. Every quantizer comes down to one idea: signal plus noise lies in an interval.
 
+mod layout;
 mod observations;
 mod quantizer;
 
+pub(crate) use layout::{Layout, Repeats, Side};
 pub(crate) use observations::Readings;
 pub use observations::{Observations, Samples};
 pub use quantizer::Quantizer;

@@ -1,0 +1,160 @@
+//! The observed cells sorted by row and by column, which is how a sweep visits them.
+
+use rayon::prelude::*;
+
+use crate::numeric::sparse::Pattern;
+
+/// What to do when a cell is given more than once.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Repeats {
+    KeepAll,
+    KeepLast,
+}
+
+/// The rows or the columns of a matrix.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Side {
+    Rows = 0,
+    Cols = 1,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::Rows, Self::Cols];
+
+    pub fn other(self) -> Self {
+        Self::BOTH[1 - self as usize]
+    }
+}
+
+/// Rows and columns without a sample are left out and the rest renumbered. Cells are numbered in row order.
+pub(crate) struct Layout {
+    patterns: [Pattern; 2],
+    /// For each side, the original index of each row or column that was kept.
+    kept: [Vec<u32>; 2],
+    /// The cell at each place in column order.
+    column_order: Vec<u32>,
+    /// Samples whose cell had been given before.
+    pub repeats: usize,
+}
+
+impl Layout {
+    /// Also returns the sample behind each cell.
+    pub fn new(shape: (usize, usize), rows: &[u32], cols: &[u32], repeats: Repeats) -> (Self, Vec<u32>) {
+        let ((kept_rows, row_number), (kept_cols, col_number)) = (renumber(rows, shape.0), renumber(cols, shape.1));
+        let numbered_rows = rows.iter().map(|&row| row_number[row as usize]);
+        // The column in the high half and the sample in the low one: sorting keeps repeats in the order given.
+        let keys = cols.iter().zip(0..).map(|(&col, sample)| u64::from(col_number[col as usize]) << 32 | sample);
+        let (starts, mut keys) = bucket(numbered_rows, kept_rows.len(), keys);
+        let mut by_row = Pattern { starts, indices: Vec::new(), width: kept_cols.len() };
+        sort_rows(&by_row.starts, &mut keys);
+
+        let (mut samples, mut repeated) = (Vec::with_capacity(keys.len()), 0);
+        by_row.indices.reserve_exact(keys.len());
+        let mut start = 0;
+        for end in &mut by_row.starts[1..] {
+            for same_cell in keys[start..*end as usize].chunk_by(|a, b| a >> 32 == b >> 32) {
+                repeated += same_cell.len() - 1;
+                for key in &same_cell[if repeats == Repeats::KeepLast { same_cell.len() - 1 } else { 0 }..] {
+                    by_row.indices.push((key >> 32) as u32);
+                    samples.push(*key as u32);
+                }
+            }
+            start = std::mem::replace(end, samples.len() as u32) as usize;
+        }
+        drop(keys);
+
+        let places = by_row.positions().zip(0..).map(|((row, _), cell)| (row as u32, cell));
+        let (starts, places) = bucket(by_row.indices.iter().copied(), kept_cols.len(), places);
+        let (indices, column_order) = places.into_iter().unzip();
+        let by_col = Pattern { starts, indices, width: kept_rows.len() };
+        (Self { patterns: [by_row, by_col], kept: [kept_rows, kept_cols], column_order, repeats: repeated }, samples)
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.column_order.len()
+    }
+
+    /// The cells of each row, or of each column.
+    pub fn pattern(&self, side: Side) -> &Pattern {
+        &self.patterns[side as usize]
+    }
+
+    /// The original index of each row or column.
+    pub fn kept(&self, side: Side) -> &[u32] {
+        &self.kept[side as usize]
+    }
+
+    /// Copies a record of one to three items for each cell from row order to column order.
+    pub fn to_column_order<X: Copy + Send + Sync>(&self, records: &[X], to: &mut [X]) {
+        const TASK_CELLS: usize = 1 << 15;
+        let stride = records.len() / self.cell_count();
+        to.par_chunks_mut(TASK_CELLS * stride).zip(self.column_order.par_chunks(TASK_CELLS)).for_each(|(to, cells)| {
+            match stride {
+                1 => gather::<X, 1>(records, cells, to),
+                2 => gather::<X, 2>(records, cells, to),
+                _ => gather::<X, 3>(records, cells, to),
+            }
+        });
+    }
+}
+
+fn gather<X: Copy, const STRIDE: usize>(records: &[X], cells: &[u32], to: &mut [X]) {
+    let (records, to) = (records.as_chunks::<STRIDE>().0, to.as_chunks_mut::<STRIDE>().0);
+    to.iter_mut().zip(cells).for_each(|(to, &cell)| *to = records[cell as usize]);
+}
+
+/// The indices below `size` that occur, and each one's position among them.
+fn renumber(indices: &[u32], size: usize) -> (Vec<u32>, Vec<u32>) {
+    let mut numbers = vec![0; size];
+    indices.iter().for_each(|&index| numbers[index as usize] = 1);
+    let kept: Vec<u32> = (0..size as u32).filter(|&index| numbers[index as usize] == 1).collect();
+    kept.iter().zip(0..).for_each(|(&index, number)| numbers[index as usize] = number);
+    (kept, numbers)
+}
+
+/// A stable counting sort of `items` by `buckets`: where each bucket starts, and the items.
+fn bucket<X: Copy + Default>(
+    buckets: impl Iterator<Item = u32> + Clone,
+    bucket_count: usize,
+    items: impl Iterator<Item = X>,
+) -> (Vec<u32>, Vec<X>) {
+    let mut starts = vec![0; bucket_count + 1];
+    buckets.clone().for_each(|bucket| starts[bucket as usize + 1] += 1);
+    (0..bucket_count).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
+    let (mut next, mut sorted) = (starts.clone(), vec![X::default(); starts[bucket_count] as usize]);
+    for (bucket, item) in buckets.zip(items) {
+        sorted[next[bucket as usize] as usize] = item;
+        next[bucket as usize] += 1;
+    }
+    (starts, sorted)
+}
+
+fn sort_rows(starts: &[u32], mut keys: &mut [u64]) {
+    let rows = starts.windows(2).filter_map(|ends| keys.split_off_mut(..(ends[1] - ends[0]) as usize));
+    rows.collect::<Vec<_>>().par_iter_mut().with_min_len(256).for_each(|row| row.sort_unstable());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ROWS: [u32; 5] = [3, 0, 3, 0, 3];
+    const COLS: [u32; 5] = [4, 4, 1, 2, 4];
+
+    #[test]
+    fn cells_are_sorted_both_ways_and_empty_lines_left_out() {
+        let (layout, samples) = Layout::new((4, 5), &ROWS, &COLS, Repeats::KeepAll);
+        assert_eq!((layout.kept(Side::Rows), layout.kept(Side::Cols)), (&[0, 3][..], &[1, 2, 4][..]));
+        assert_eq!(layout.pattern(Side::Rows).positions().collect::<Vec<_>>(), [(0, 1), (0, 2), (1, 0), (1, 2), (1, 2)]);
+        assert_eq!(layout.pattern(Side::Cols).positions().collect::<Vec<_>>(), [(0, 1), (1, 0), (2, 0), (2, 1), (2, 1)]);
+        let mut by_column = [0; 5];
+        layout.to_column_order(&samples, &mut by_column);
+        assert_eq!((samples, by_column, layout.repeats), (vec![3, 1, 2, 0, 4], [2, 3, 1, 0, 4], 1));
+    }
+
+    #[test]
+    fn the_last_of_a_repeated_cell_can_stand_for_it() {
+        let (layout, samples) = Layout::new((4, 5), &ROWS, &COLS, Repeats::KeepLast);
+        assert_eq!((samples, layout.repeats), (vec![3, 1, 2, 4], 1));
+    }
+}
