@@ -3,6 +3,7 @@
 mod api;
 #[doc(hidden)]
 pub mod cli;
+mod completion;
 mod error;
 mod formats;
 mod ids;
@@ -10,9 +11,11 @@ mod numeric;
 mod observation;
 mod progress;
 mod service;
+mod simulate;
 mod store;
 mod warning;
 
+pub use completion::{Factor, Fit, LowRank, Options, OrdinalScale, Prediction, complete, complete_with_known_noise};
 pub use error::Error;
 pub use numeric::Scalar;
 pub use observation::{Observations, Quantizer, Samples};

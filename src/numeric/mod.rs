@@ -1,6 +1,7 @@
 //! Arithmetic with no statistics of its own: special functions, factorizations and vector kernels.
 
 pub(crate) mod gaussians;
+pub(crate) mod krylov;
 pub(crate) mod linalg;
 mod random;
 mod scalar;

@@ -145,8 +145,14 @@ mod tests {
     fn cells_are_sorted_both_ways_and_empty_lines_left_out() {
         let (layout, samples) = Layout::new((4, 5), &ROWS, &COLS, Repeats::KeepAll);
         assert_eq!((layout.kept(Side::Rows), layout.kept(Side::Cols)), (&[0, 3][..], &[1, 2, 4][..]));
-        assert_eq!(layout.pattern(Side::Rows).positions().collect::<Vec<_>>(), [(0, 1), (0, 2), (1, 0), (1, 2), (1, 2)]);
-        assert_eq!(layout.pattern(Side::Cols).positions().collect::<Vec<_>>(), [(0, 1), (1, 0), (2, 0), (2, 1), (2, 1)]);
+        assert_eq!(
+            layout.pattern(Side::Rows).positions().collect::<Vec<_>>(),
+            [(0, 1), (0, 2), (1, 0), (1, 2), (1, 2)]
+        );
+        assert_eq!(
+            layout.pattern(Side::Cols).positions().collect::<Vec<_>>(),
+            [(0, 1), (1, 0), (2, 0), (2, 1), (2, 1)]
+        );
         let mut by_column = [0; 5];
         layout.to_column_order(&samples, &mut by_column);
         assert_eq!((samples, by_column, layout.repeats), (vec![3, 1, 2, 0, 4], [2, 3, 1, 0, 4], 1));

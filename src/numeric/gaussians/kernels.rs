@@ -107,7 +107,9 @@ impl<S: Simd, T: Scalar, F: Float> Kernels<S, T, F> {
                 own.store(&mut column[done * Self::SIZE..]);
                 let mut total = own.scaled(Vector::load(self.simd, &matrix[at(row, row)..]));
                 let known = matrix[at(row, col + 1)..at(row, row)].chunks_exact(Self::SIZE);
-                for ((known, other), to) in known.zip(column.chunks_exact(Self::SIZE)).zip(product.chunks_exact_mut(Self::SIZE)) {
+                for ((known, other), to) in
+                    known.zip(column.chunks_exact(Self::SIZE)).zip(product.chunks_exact_mut(Self::SIZE))
+                {
                     let known = self.load(known);
                     total = total.add_product(known, self.load(other));
                     self.load(to).add_product(known.conj(), own).store(to);
@@ -138,7 +140,8 @@ impl<S: Simd, T: Scalar, F: Float> Kernels<S, T, F> {
                 // Row `row` of `C A`, kept conjugated and by column.
                 let mut sums = [Lanes::zero(self.simd); BASIS_BLOCK];
                 for (col, basis_row) in block(first).chunks_exact(block_row).enumerate() {
-                    let entry = if col <= row { self.entry(batch, row, col) } else { self.entry(batch, col, row).conj() };
+                    let entry =
+                        if col <= row { self.entry(batch, row, col) } else { self.entry(batch, col, row).conj() };
                     self.add_multiples(&mut sums, entry, basis_row);
                 }
                 for (offset, sum) in sums.into_iter().enumerate() {

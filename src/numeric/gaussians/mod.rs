@@ -122,28 +122,32 @@ impl<T: Scalar, F: Float> Gaussians<T, F> {
         (0..parts).for_each(|part| self.set_number(index, first + part, value.part(part)));
     }
 
+    /// Replaces each `u` by `u basis`, for a square basis.
+    pub fn transform(&mut self, basis: &ArrayRef2<T>) {
+        let (change, length, task_batches) =
+            (BasisChange::new(Arch::new(), basis), self.batch_length(), self.task_batches());
+        self.data.par_chunks_mut(task_batches * length).for_each(|batches| {
+            let (mut workspace, mut old) = (change.workspace(), Aligned::zeros(length));
+            for batch in batches.chunks_exact_mut(length) {
+                old.copy_from_slice(batch);
+                change.apply(&old, batch, &mut workspace);
+            }
+        });
+    }
+
     /// The Gaussians of `u basis`. With fewer columns than rows this drops directions; zero columns add room.
     pub fn transformed(&self, basis: &ArrayRef2<T>) -> Self {
         self.transformed_on(Arch::new(), basis)
     }
 
     fn transformed_on(&self, arch: Arch, basis: &ArrayRef2<T>) -> Self {
-        let (mut result, new_dim) = (Self::zeros(self.count, basis.ncols()), basis.ncols());
-        let mut blocks = Vec::with_capacity(self.dim * new_dim.next_multiple_of(BASIS_BLOCK) * T::PARTS);
-        for first in (0..new_dim).step_by(BASIS_BLOCK) {
-            for at in (0..self.dim).flat_map(|row| (first..first + BASIS_BLOCK).map(move |col| (row, col))) {
-                blocks.extend((0..T::PARTS).map(|part| F::narrow(basis.get(at).map_or(0.0, |x| x.part(part)))));
-            }
-        }
+        let (change, mut result) = (BasisChange::new(arch, basis), Self::zeros(self.count, basis.ncols()));
         let (task_batches, old_length, new_length) = (self.task_batches(), self.batch_length(), result.batch_length());
         let tasks = self.data.par_chunks(task_batches * old_length);
         tasks.zip(result.data.par_chunks_mut(task_batches * new_length)).for_each(|(old, new)| {
-            let mut workspace = Aligned::zeros(workspace_length::<T, F>(self.dim));
+            let mut workspace = change.workspace();
             for (old, new) in old.chunks_exact(old_length).zip(new.chunks_exact_mut(new_length)) {
-                dispatch!(arch, |simd| for_each_register!(simd, |lane| {
-                    let kernels = Kernels::<_, T, F>::new(simd, self.dim);
-                    kernels.transform(&old[lane..], &blocks, new_dim, &mut new[lane..], &mut workspace);
-                }));
+                change.apply(old, new, &mut workspace);
             }
         });
         result
@@ -175,6 +179,37 @@ impl<T: Scalar, F: Float> Gaussians<T, F> {
     }
 }
 
+/// A basis laid out for [`Kernels::transform`].
+struct BasisChange<T, F> {
+    arch: Arch,
+    shape: (usize, usize),
+    blocks: Vec<F>,
+    scalar: PhantomData<T>,
+}
+
+impl<T: Scalar, F: Float> BasisChange<T, F> {
+    fn new(arch: Arch, basis: &ArrayRef2<T>) -> Self {
+        let mut blocks = Vec::new();
+        for first in (0..basis.ncols()).step_by(BASIS_BLOCK) {
+            for at in (0..basis.nrows()).flat_map(|row| (first..first + BASIS_BLOCK).map(move |col| (row, col))) {
+                blocks.extend((0..T::PARTS).map(|part| F::narrow(basis.get(at).map_or(0.0, |x| x.part(part)))));
+            }
+        }
+        Self { arch, shape: basis.dim(), blocks, scalar: PhantomData }
+    }
+
+    fn workspace(&self) -> Aligned<F> {
+        Aligned::zeros(workspace_length::<T, F>(self.shape.0))
+    }
+
+    fn apply(&self, old: &[F], new: &mut [F], workspace: &mut [F]) {
+        dispatch!(self.arch, |simd| for_each_register!(simd, |lane| {
+            let kernels = Kernels::<_, T, F>::new(simd, self.shape.0);
+            kernels.transform(&old[lane..], &self.blocks, self.shape.1, &mut new[lane..], workspace);
+        }));
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use ndarray::Axis;
@@ -193,7 +228,9 @@ mod tests {
         let mut gaussians = Gaussians::zeros(COUNT, dim);
         for index in 0..COUNT {
             let root = gaussian_matrix::<T>(rng, 2 * dim + 3, dim);
-            for ((row, col), &value) in product(&adjoint(&root), &root).indexed_iter().filter(|((row, col), _)| col <= row) {
+            for ((row, col), &value) in
+                product(&adjoint(&root), &root).indexed_iter().filter(|((row, col), _)| col <= row)
+            {
                 gaussians.set_mean(index, col, root[(0, col)]);
                 gaussians.set_covariance(index, (row, col), value);
             }
@@ -212,7 +249,9 @@ mod tests {
 
     fn kernels_match_lapack<T: Scalar, F: Float>() {
         let mut rng = ChaCha8Rng::seed_from_u64(3);
-        for (arch, (dim, new_dim)) in available().into_iter().flat_map(|arch| [(1, 1), (5, 7), (13, 6)].map(|d| (arch, d))) {
+        for (arch, (dim, new_dim)) in
+            available().into_iter().flat_map(|arch| [(1, 1), (5, 7), (13, 6)].map(|d| (arch, d)))
+        {
             let (before, basis) = (random::<T, F>(&mut rng, dim), gaussian_matrix(&mut rng, dim, new_dim));
             let (transformed, mut inverted) = (before.transformed_on(arch, &basis), before.clone());
             let mut workspace = Aligned::zeros(workspace_length::<T, F>(dim));
@@ -243,8 +282,9 @@ mod tests {
     fn conditioning_on_published_moments_inverts_them<T: Scalar, F: Float>() {
         let (dim, strip_width) = (11, 4 * F::LINE);
         let before = random::<T, F>(&mut ChaCha8Rng::seed_from_u64(4), dim);
-        let (mut moments, mut after) = (Moments::zeros::<T>(COUNT, dim, strip_width), Gaussians::<T, F>::zeros(COUNT, dim));
-        before.publish(&mut moments);
+        let (mut moments, mut after) =
+            (Moments::zeros::<T>(COUNT, dim, strip_width), Gaussians::<T, F>::zeros(COUNT, dim));
+        before.publish(&mut moments, F::one());
         moments.first.truncate(1);
         let prior = Prior { precisions: vec![2.0; dim], means: Some(Array2::from_elem((COUNT, dim), F::narrow(1.5))) };
         after.condition(&prior, &moments).unwrap();

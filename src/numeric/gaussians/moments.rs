@@ -14,7 +14,7 @@ use crate::numeric::table::{Aligned, Table};
 
 /// First and second moments as real rows, so that real dot products give `E[u v^H]` and `E|u v^H|^2`.
 pub(crate) struct Moments<F> {
-    /// The mean `u` with its parts interleaved, and for complex data also `-j u`.
+    /// The mean `u` with its parts interleaved, and for complex data also `j u` or `-j u`.
     pub first: Vec<Table<F>>,
     /// The packed triangle of `E[u^H u]`, times `sqrt(2)` off the diagonal.
     pub second: Table<F>,
@@ -37,8 +37,8 @@ impl<F: Float> Moments<F> {
 }
 
 impl<T: Scalar, F: Float> Gaussians<T, F> {
-    /// Writes the moments of these Gaussians.
-    pub fn publish(&self, moments: &mut Moments<F>) {
+    /// Writes the moments of these Gaussians. The second table of means gets `turn j u`, where `turn` is 1 or -1.
+    pub fn publish(&self, moments: &mut Moments<F>, turn: F) {
         let (arch, mean_length) = (Arch::new(), self.dim * T::PARTS * F::LINE);
         let rows_per_task = self.task_batches() * F::LINE;
         let mut tasks: Vec<[Vec<&mut [F]>; 3]> = Vec::new();
@@ -64,7 +64,7 @@ impl<T: Scalar, F: Float> Gaussians<T, F> {
                 if T::PARTS == 2 {
                     for number in first.chunks_exact_mut(2 * F::LINE) {
                         let (re, im) = number.split_at_mut(F::LINE);
-                        re.iter_mut().zip(im).for_each(|(re, im)| (*re, *im) = (*im, -*re));
+                        re.iter_mut().zip(im).for_each(|(re, im)| (*re, *im) = (-turn * *im, turn * *re));
                     }
                     scatter(arch, &first, &mut tables[2], at * F::LINE, task_rows);
                 }

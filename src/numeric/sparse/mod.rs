@@ -59,7 +59,8 @@ impl Pattern {
 
     /// `(row, column)` of each cell in turn.
     pub fn positions(&self) -> impl Iterator<Item = (usize, usize)> {
-        (0..self.height()).flat_map(move |row| self.indices[self.cells(row)].iter().map(move |&col| (row, col as usize)))
+        (0..self.height())
+            .flat_map(move |row| self.indices[self.cells(row)].iter().map(move |&col| (row, col as usize)))
     }
 
     /// The strip width of the tables that this pattern's products take.

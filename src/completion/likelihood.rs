@@ -1,0 +1,205 @@
+//! From a cavity and a sample to a Gaussian site: the paper's module B, without its difference of reciprocals.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::messages::{Messages, Records, TASK_CELLS};
+use super::thresholds::Thresholds;
+use crate::numeric::simd::{Arch, Float, dispatch};
+use crate::numeric::{Scalar, truncated_normal};
+use crate::observation::Readings;
+
+/// Cells tilted at once: their scratch arrays stay in the first-level cache.
+const BLOCK_CELLS: usize = 128;
+
+/// The samples in cell order, at the solver's scale.
+pub(crate) enum Data {
+    Exact(Vec<f64>),
+    Intervals { lower: Vec<f64>, upper: Vec<f64> },
+    Ordinal { ranks: Vec<u16>, thresholds: Thresholds },
+}
+
+impl Data {
+    /// Takes the readings of `samples` in turn, each through `rescale`.
+    pub fn new<T: Scalar>(readings: &Readings, samples: &[u32], rescale: impl Fn(f64) -> f64) -> Self {
+        let pick = |parts: &[f64]| {
+            let mut picked = Vec::with_capacity(samples.len() * T::PARTS);
+            for &sample in samples {
+                picked.extend(parts[sample as usize * T::PARTS..][..T::PARTS].iter().map(|&part| rescale(part)));
+            }
+            picked
+        };
+        match readings {
+            Readings::Exact(values) => Self::Exact(pick(values)),
+            Readings::Intervals { lower, upper } => Self::Intervals { lower: pick(lower), upper: pick(upper) },
+            Readings::Ordinal { levels, ranks } => {
+                let ranks: Vec<u16> = samples.iter().map(|&sample| ranks[sample as usize]).collect();
+                Self::Ordinal { thresholds: Thresholds::from_frequencies(levels.len(), &ranks), ranks }
+            }
+        }
+    }
+}
+
+/// The samples and their noise.
+pub(crate) struct Likelihood<F> {
+    pub data: Data,
+    /// The paper's `sigma^2`, of a whole sample.
+    pub noise_variance: f64,
+    /// A factor on the noise variance for each cell. All 1 when absent.
+    pub relative_noise: Option<Vec<F>>,
+}
+
+/// Sums over the cells, from which the evidence's slope and curvature in the noise variance follow.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct NoiseScore {
+    /// `|g|^2`: how large the leave-one-out residuals are.
+    observed: f64,
+    /// `h`: how large they should be.
+    expected: f64,
+    /// `h^2`: the Fisher information, for unquantized samples.
+    information: f64,
+}
+
+impl NoiseScore {
+    /// A scoring step towards the evidence's fixed point `sum |g|^2 = sum h`. The paper's own update counts
+    /// quantization error as noise.
+    pub fn step(self) -> f64 {
+        (self.observed - self.expected) / self.information.max(f64::MIN_POSITIVE)
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            observed: self.observed + other.observed,
+            expected: self.expected + other.expected,
+            information: self.information + other.information,
+        }
+    }
+}
+
+/// A block of cells, each part as a standard normal variable restricted to its bin.
+pub(crate) struct Tilted {
+    /// The noise variance of each cell.
+    noise: [f64; BLOCK_CELLS],
+    /// `1 / s` for each cell, where `s^2 = (cavity variance + noise) / parts`.
+    pub inverse_deviation: [f64; BLOCK_CELLS],
+    pub lower: [f64; 2 * BLOCK_CELLS],
+    pub upper: [f64; 2 * BLOCK_CELLS],
+    pub shift: [f64; 2 * BLOCK_CELLS],
+    pub shrink: [f64; 2 * BLOCK_CELLS],
+}
+
+impl<F: Float> Likelihood<F> {
+    pub fn thresholds(&self) -> Option<&Thresholds> {
+        if let Data::Ordinal { thresholds, .. } = &self.data { Some(thresholds) } else { None }
+    }
+
+    /// Matches a Gaussian site to each sample, given its cavity.
+    pub fn update_sites<T: Scalar>(&self, messages: &mut Messages<T, F>) -> NoiseScore {
+        let stride = Records::<T, F>::STRIDE;
+        let tasks = messages.sites.numbers.par_chunks_mut(TASK_CELLS * stride).enumerate().map(|(task, sites)| {
+            let (first, mut score) = (task * TASK_CELLS, NoiseScore::default());
+            self.for_each_block(first..first + sites.len() / stride, &messages.cavities, |cells, tilted| {
+                let cavities = &messages.cavities.numbers[cells.start * stride..cells.end * stride];
+                let sites = &mut sites[(cells.start - first) * stride..(cells.end - first) * stride];
+                score = score.plus(dispatch!(Arch::new(), |_simd| match_moments::<T, F>(cavities, tilted, sites)));
+            });
+            score
+        });
+        let score = tasks.collect::<Vec<_>>().into_iter().fold(NoiseScore::default(), NoiseScore::plus);
+        // The cells were weighted by their noise, where the slope wants only their relative noise.
+        NoiseScore { information: score.information / self.noise_variance, ..score }
+    }
+
+    /// Tilts the cavities of `cells` by their samples, a block at a time.
+    pub fn for_each_block<T: Scalar>(
+        &self,
+        cells: Range<usize>,
+        cavities: &Records<T, F>,
+        mut visit: impl FnMut(Range<usize>, &Tilted),
+    ) {
+        let (cell, part) = ([0.0; BLOCK_CELLS], [1.0; 2 * BLOCK_CELLS]);
+        let mut tilted =
+            Tilted { noise: cell, inverse_deviation: cell, lower: part, upper: part, shift: part, shrink: part };
+        for first in cells.clone().step_by(BLOCK_CELLS) {
+            let block = first..cells.end.min(first + BLOCK_CELLS);
+            let cavities = &cavities.numbers[block.start * (1 + T::PARTS)..block.end * (1 + T::PARTS)];
+            dispatch!(Arch::new(), |_simd| self.standardise::<T>(block.clone(), cavities, &mut tilted));
+            let (Tilted { lower, upper, shift, shrink, .. }, parts) = (&mut tilted, block.len() * T::PARTS);
+            match self.data {
+                // A bin of no width: the shift is the sample itself, and `shrink` stays 1.
+                Data::Exact(_) => shift[..parts].copy_from_slice(&lower[..parts]),
+                _ => truncated_normal::moments(
+                    &lower[..parts],
+                    &upper[..parts],
+                    &mut shift[..parts],
+                    &mut shrink[..parts],
+                ),
+            }
+            visit(block, &tilted);
+        }
+    }
+
+    #[inline(always)]
+    fn standardise<T: Scalar>(&self, cells: Range<usize>, cavities: &[F], tilted: &mut Tilted) {
+        let parts = cells.start * T::PARTS..cells.end * T::PARTS;
+        let (lower, upper) = (&mut tilted.lower[..parts.len()], &mut tilted.upper[..parts.len()]);
+        match &self.data {
+            Data::Exact(values) => lower.copy_from_slice(&values[parts]),
+            Data::Intervals { lower: from, upper: to } => {
+                lower.copy_from_slice(&from[parts.clone()]);
+                upper.copy_from_slice(&to[parts]);
+            }
+            Data::Ordinal { ranks, thresholds } => {
+                for ((lower, upper), &rank) in lower.iter_mut().zip(upper.iter_mut()).zip(&ranks[parts]) {
+                    (*lower, *upper) = thresholds.bin(rank.into());
+                }
+            }
+        }
+        tilted.noise.fill(self.noise_variance);
+        if let Some(relative) = &self.relative_noise {
+            tilted.noise.iter_mut().zip(&relative[cells]).for_each(|(noise, factor)| *noise *= factor.widen());
+        }
+        let cavities = cavities.chunks_exact(1 + T::PARTS);
+        for ((inverse, cavity), noise) in tilted.inverse_deviation.iter_mut().zip(cavities.clone()).zip(&tilted.noise) {
+            *inverse = (T::PARTS as f64 / (cavity[0].widen() + noise)).sqrt();
+        }
+        for bounds in [lower, upper] {
+            let cells = bounds.chunks_exact_mut(T::PARTS).zip(cavities.clone()).zip(&tilted.inverse_deviation);
+            for ((bounds, cavity), inverse) in cells {
+                (0..T::PARTS).for_each(|part| bounds[part] = (bounds[part] - cavity[1 + part].widen()) * inverse);
+            }
+        }
+    }
+}
+
+/// With `g = shift / (parts s)` and `h = mean shrink / (parts s^2)`, a site has `beta = h / (1 - v h)` and
+/// `y = mean + g / h`.
+#[inline(always)]
+fn match_moments<T: Scalar, F: Float>(cavities: &[F], tilted: &Tilted, sites: &mut [F]) -> NoiseScore {
+    let (stride, parts) = (Records::<T, F>::STRIDE, T::PARTS as f64);
+    let (mut observed, mut expected) = ([0.0; BLOCK_CELLS], [0.0; BLOCK_CELLS]);
+    let records = sites.chunks_exact_mut(stride).zip(cavities.chunks_exact(stride));
+    for (cell, (site, cavity)) in (0..BLOCK_CELLS).zip(records) {
+        let ((variance, mean), noise) = (Records::<T, F>::read(cavity), tilted.noise[cell]);
+        let (first, last, inverse) = (cell * T::PARTS, (cell + 1) * T::PARTS - 1, tilted.inverse_deviation[cell]);
+        let shrink = (0.5 * (tilted.shrink[first] + tilted.shrink[last])).clamp(1e-12, 1.0);
+        let slope = T::from_parts(tilted.shift[first], tilted.shift[last]).mul_real(inverse / parts);
+        let curvature = shrink * inverse * inverse / parts;
+        // `1 / (1 - v h)`, in a form that does not cancel when the noise is far below `v`.
+        let gain = (variance + noise) / (noise + variance * (1.0 - shrink));
+        Records::write(site, curvature * gain, (mean.mul_real(curvature) + slope).mul_real(gain));
+        (observed[cell], expected[cell]) = (noise * slope.square(), noise * curvature);
+    }
+    NoiseScore { observed: sum(observed), expected: sum(expected), information: sum(expected.map(|h| h * h)) }
+}
+
+/// Adds by halves, which vectorises.
+#[inline(always)]
+fn sum(mut terms: [f64; BLOCK_CELLS]) -> f64 {
+    for level in (0..BLOCK_CELLS.ilog2()).rev() {
+        let (low, high) = terms.split_at_mut(1 << level);
+        low.iter_mut().zip(high).for_each(|(low, high)| *low += *high);
+    }
+    terms[0]
+}

@@ -1,0 +1,150 @@
+//! What the two modules of expectation propagation tell each other about each observed cell.
+
+use std::marker::PhantomData;
+
+use rayon::prelude::*;
+
+use crate::numeric::Scalar;
+use crate::numeric::simd::{Arch, Float, dispatch};
+
+/// Cells in one task. It is fixed, so that sums do not depend on the number of threads.
+pub(crate) const TASK_CELLS: usize = 1 << 13;
+/// The most of a cell's posterior precision that its own sample may claim. Mean-field variances can put that share
+/// above 1 in rows with few samples, which would make the cavity's variance negative.
+const LARGEST_OWN_SHARE: f64 = 0.95;
+
+/// A real number and a scalar for each cell, as records of `1 + T::PARTS` numbers.
+#[derive(Clone)]
+pub(crate) struct Records<T, F> {
+    pub numbers: Vec<F>,
+    scalar: PhantomData<T>,
+}
+
+impl<T: Scalar, F: Float> Records<T, F> {
+    pub const STRIDE: usize = 1 + T::PARTS;
+
+    pub fn zeros(cells: usize) -> Self {
+        Self { numbers: vec![F::zero(); cells * Self::STRIDE], scalar: PhantomData }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, cell: usize) -> (f64, T) {
+        Self::read(&self.numbers[cell * Self::STRIDE..][..Self::STRIDE])
+    }
+
+    #[inline(always)]
+    pub fn read(record: &[F]) -> (f64, T) {
+        (record[0].widen(), T::from_parts(record[1].widen(), record[T::PARTS].widen()))
+    }
+
+    #[inline(always)]
+    pub fn write(record: &mut [F], real: f64, scalar: T) {
+        record[0] = F::narrow(real);
+        (0..T::PARTS).for_each(|part| record[1 + part] = F::narrow(scalar.part(part)));
+    }
+}
+
+/// `E[z]` by part and `E|z|^2` for each cell, under the current posterior.
+pub(crate) struct Marginals<F> {
+    pub means: Vec<Vec<F>>,
+    pub powers: Vec<F>,
+}
+
+/// Sums over the cells that say how far one iteration moved the estimate.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Movement {
+    step: f64,
+    step_along_estimate: f64,
+    pub power: f64,
+    variance: f64,
+}
+
+impl Movement {
+    /// The step in posterior standard deviations. Where the data has no scale, a mere rescaling does not count.
+    pub fn relative_step(self, has_scale: bool) -> f64 {
+        let rescaling =
+            if has_scale || self.power == 0.0 { 0.0 } else { self.step_along_estimate.powi(2) / self.power };
+        ((self.step - rescaling).max(0.0) / self.variance.max(f64::MIN_POSITIVE)).sqrt().min(f64::MAX.sqrt())
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            step: self.step + other.step,
+            step_along_estimate: self.step_along_estimate + other.step_along_estimate,
+            power: self.power + other.power,
+            variance: self.variance + other.variance,
+        }
+    }
+}
+
+/// The messages in both directions, in row order.
+pub(crate) struct Messages<T, F> {
+    /// What all other samples say of a cell: `(variance, mean)`, the paper's `V_A^ext` and `Z_A^ext`.
+    pub cavities: Records<T, F>,
+    /// What its own sample says: `(beta, beta y)`. The pseudo-observation `y` alone overflows when `beta` vanishes.
+    pub sites: Records<T, F>,
+    pub marginals: Marginals<F>,
+    previous_means: Vec<Vec<F>>,
+}
+
+impl<T: Scalar, F: Float> Messages<T, F> {
+    pub fn new(cells: usize) -> Self {
+        let means = || vec![vec![F::zero(); cells]; T::PARTS];
+        let marginals = Marginals { means: means(), powers: vec![F::zero(); cells] };
+        Self { cavities: Records::zeros(cells), sites: Records::zeros(cells), marginals, previous_means: means() }
+    }
+
+    /// Divides each cell's site out of its marginal, which uses the marginals up.
+    pub fn update_cavities(&mut self) -> Movement {
+        let stride = Records::<T, F>::STRIDE;
+        let tasks = self.cavities.numbers.par_chunks_mut(TASK_CELLS * stride).enumerate().map(|(task, cavities)| {
+            let cells = task * TASK_CELLS..task * TASK_CELLS + cavities.len() / stride;
+            let [means, previous] = [&self.marginals.means, &self.previous_means]
+                .map(|parts| [&parts[0][cells.clone()], &parts[T::PARTS - 1][cells.clone()]]);
+            let sites = &self.sites.numbers[cells.start * stride..cells.end * stride];
+            let powers = &self.marginals.powers[cells];
+            dispatch!(Arch::new(), |_simd| divide_out::<T, F>(sites, means, powers, cavities));
+            movement::<T, F>(means, previous, powers)
+        });
+        let movement = tasks.collect::<Vec<_>>().into_iter().fold(Movement::default(), Movement::plus);
+        std::mem::swap(&mut self.marginals.means, &mut self.previous_means);
+        movement
+    }
+
+    /// Curvature `h` and slope `g` of a sample's log evidence in its cavity's mean. `g` is its leave-one-out residual
+    /// over that residual's variance, and `h` is the variance that `g` should have.
+    #[inline(always)]
+    pub fn residual(&self, cell: usize) -> (f64, T) {
+        let ((variance, mean), (precision, shift)) = (self.cavities.get(cell), self.sites.get(cell));
+        let discount = 1.0 / (1.0 + variance * precision);
+        (precision * discount, (shift - mean.mul_real(precision)).mul_real(discount))
+    }
+}
+
+#[inline(always)]
+fn marginal<T: Scalar, F: Float>(means: [&[F]; 2], powers: &[F], cell: usize) -> (f64, T) {
+    let (mean, power) = (T::from_parts(means[0][cell].widen(), means[1][cell].widen()), powers[cell].widen());
+    // The difference cannot be trusted below the rounding error of its terms.
+    ((power - mean.square()).max(4.0 * F::epsilon().widen() * power.abs()), mean)
+}
+
+#[inline(always)]
+fn divide_out<T: Scalar, F: Float>(sites: &[F], means: [&[F]; 2], powers: &[F], cavities: &mut [F]) {
+    let stride = Records::<T, F>::STRIDE;
+    for (cell, (cavity, site)) in cavities.chunks_exact_mut(stride).zip(sites.chunks_exact(stride)).enumerate() {
+        let ((variance, mean), (precision, shift)) =
+            (marginal::<T, F>(means, powers, cell), Records::<T, F>::read(site));
+        let own = variance.min(LARGEST_OWN_SHARE / precision);
+        let inflation = 1.0 / (1.0 - own * precision);
+        Records::write(cavity, variance * inflation, (mean - shift.mul_real(own)).mul_real(inflation));
+    }
+}
+
+fn movement<T: Scalar, F: Float>(means: [&[F]; 2], previous: [&[F]; 2], powers: &[F]) -> Movement {
+    (0..powers.len()).fold(Movement::default(), |sums, cell| {
+        let (variance, mean) = marginal::<T, F>(means, powers, cell);
+        let step = mean - T::from_parts(previous[0][cell].widen(), previous[1][cell].widen());
+        let step_along_estimate = (step * mean.conj()).re();
+        sums.plus(Movement { step: step.square(), step_along_estimate, power: mean.square(), variance })
+    })
+}

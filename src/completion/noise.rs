@@ -1,0 +1,113 @@
+//! How the noise variance is learned, and how the solver's unit scale maps to the caller's.
+
+use super::solver::Solver;
+use crate::error::Error;
+use crate::numeric::Scalar;
+use crate::numeric::simd::Float;
+use crate::progress::NoiseSource;
+
+/// A noise variance that moves by less than this in a step, as a logarithm, is steady.
+const STEADY: f64 = 0.03;
+
+pub(crate) struct Noise {
+    /// The caller's size of the solver's 1, where the data has a scale.
+    unit: f64,
+    /// In the caller's units.
+    given: Option<f64>,
+    /// Even a given noise starts out learned, because columns that are not yet in the model act as noise.
+    is_learning: bool,
+    last_step: f64,
+}
+
+impl Noise {
+    /// Refuses scales at which a variance would leave the range of an `f64`.
+    pub fn new(unit: f64, given: Option<f64>) -> Result<Self, Error> {
+        if !(1e-130..=1e130).contains(&unit) {
+            let reason = format!("their size, about {unit:.1e}, is outside 1e-130 to 1e130; rescale them");
+            return Err(Error::invalid("values", reason));
+        }
+        Ok(Self { unit, given, is_learning: true, last_step: f64::INFINITY })
+    }
+
+    /// Steps the thresholds and the noise, and updates the sites.
+    ///
+    /// Data without a scale has its noise learned too. That is the same as rescaling the signal, which the factor
+    /// updates alone take hundreds of iterations to do.
+    pub fn learn<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) {
+        solver.likelihood.learn_thresholds(&solver.messages.cavities, solver.signal_power);
+        self.last_step = if self.is_learning {
+            solver.learn_noise(self.floor(solver))
+        } else {
+            solver.likelihood.update_sites(&mut solver.messages);
+            0.0
+        };
+    }
+
+    /// Learns until the noise fits the current cavities.
+    pub fn learn_fully<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) {
+        for _ in 0..40 {
+            self.learn(solver);
+            if self.last_step < 0.2 {
+                break;
+            }
+        }
+    }
+
+    /// Starts from the solver's current noise. The first cavities of a warm start still hold their own samples, so they
+    /// are no ground for learning.
+    pub fn resume<T: Scalar, F: Float>(&self, solver: &mut Solver<T, F>) {
+        solver.likelihood.noise_variance = solver.likelihood.noise_variance.max(self.floor(solver));
+        solver.likelihood.update_sites(&mut solver.messages);
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.last_step < STEADY
+    }
+
+    /// Supposes that most of the noise is signal. False if it cannot be that much smaller.
+    pub fn assume_less<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) -> bool {
+        let less = (solver.likelihood.noise_variance / 20.0).max(self.floor(solver));
+        let is_less = less < solver.likelihood.noise_variance / 2.0;
+        if is_less {
+            solver.likelihood.noise_variance = less;
+            solver.likelihood.update_sites(&mut solver.messages);
+        }
+        is_less
+    }
+
+    /// From now on uses the noise variance that was given. True if that changes it.
+    pub fn take_as_given<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) -> bool {
+        if self.given.is_none() || !solver.has_scale {
+            return false;
+        }
+        self.is_learning = false;
+        let given = self.floor(solver);
+        let changes = std::mem::replace(&mut solver.likelihood.noise_variance, given) != given;
+        solver.likelihood.update_sites(&mut solver.messages);
+        changes
+    }
+
+    /// The noise variance in the caller's units, and where it comes from.
+    pub fn reported<T, F>(&self, solver: &Solver<T, F>) -> (f64, NoiseSource) {
+        match self.given {
+            Some(given) => (given, NoiseSource::Given),
+            None if solver.has_scale => (solver.likelihood.noise_variance * self.unit.powi(2), NoiseSource::Estimated),
+            None => (1.0, NoiseSource::Convention),
+        }
+    }
+
+    /// The caller's size of the solver's 1.
+    pub fn unit<T, F>(&self, solver: &Solver<T, F>) -> f64 {
+        if solver.has_scale { self.unit } else { (self.reported(solver).0 / solver.likelihood.noise_variance).sqrt() }
+    }
+
+    fn floor<T, F: Float>(&self, solver: &Solver<T, F>) -> f64 {
+        // Variances come from differences of second moments, which need some digits to spare.
+        let resolvable = (F::epsilon().widen().powf(2.0 / 3.0)) * solver.signal_power.max(1.0);
+        match self.given {
+            Some(given) if solver.has_scale => (given / self.unit / self.unit).clamp(resolvable, resolvable.max(1e30)),
+            _ if solver.has_scale => resolvable,
+            _ => solver.signal_power / super::sparse_bayes::knob("MAXSNR", 100.0) + resolvable,
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The expectation-propagation loop of MC-Gr-SBL (the paper's section IV), shared by every model.
+
+use super::likelihood::Likelihood;
+use super::messages::Messages;
+use super::options::Options;
+use super::posterior::Posterior;
+use crate::error::Error;
+use crate::numeric::Scalar;
+use crate::numeric::gaussians::Prior;
+use crate::numeric::simd::Float;
+use crate::observation::{Layout, Side};
+use crate::progress::{Observer, Progress, Termination};
+
+/// The most that one step changes the noise variance, as a factor either way.
+const LARGEST_NOISE_STEP: f64 = 10.0;
+
+/// Everything that an iteration reads and writes.
+pub(crate) struct Solver<T, F> {
+    pub layout: Layout,
+    pub likelihood: Likelihood<F>,
+    pub posterior: Posterior<T, F>,
+    pub messages: Messages<T, F>,
+    /// The mean of `|E z|^2` over the cells.
+    pub signal_power: f64,
+    /// Whether the data tells the scale of `z`.
+    pub has_scale: bool,
+}
+
+/// What sets one model apart from another: its priors, its noise, and how it finds its rank.
+pub(crate) trait Model<T, F> {
+    fn prior(&self, side: Side) -> &Prior<F>;
+
+    /// Fits the priors to the factors. It may change their basis and drop columns.
+    fn learn_priors(&mut self, solver: &mut Solver<T, F>) -> Result<(), Error>;
+
+    /// Fits the noise and the thresholds to the cavities, and leaves sites that match them.
+    fn learn_likelihood(&mut self, solver: &mut Solver<T, F>);
+
+    /// Adds or removes columns, given how much the last iteration changed. True once the rank is final.
+    fn settle_rank(&mut self, solver: &mut Solver<T, F>, change: f64) -> Result<bool, Error>;
+
+    /// The rank, and the noise variance in the caller's units.
+    fn summary(&self, solver: &Solver<T, F>) -> (usize, f64);
+}
+
+impl<T: Scalar, F: Float> Solver<T, F> {
+    /// Starts from `dim` columns of zeros, and sites that say nothing.
+    pub fn new(layout: Layout, likelihood: Likelihood<F>, dim: usize, has_scale: bool) -> Self {
+        let (posterior, messages) = (Posterior::new(&layout, dim), Messages::new(layout.cell_count()));
+        Self { layout, likelihood, posterior, messages, signal_power: 0.0, has_scale }
+    }
+
+    /// Iterates until the estimate has converged, the budget is spent or the observer stops it.
+    pub fn run(
+        &mut self,
+        model: &mut impl Model<T, F>,
+        options: &Options,
+        observer: Observer,
+    ) -> Result<(usize, Termination), Error> {
+        let mut iteration = 0;
+        loop {
+            for side in Side::BOTH {
+                self.posterior.update(side, &self.layout, &self.messages.sites, model.prior(side))?;
+            }
+            model.learn_priors(self)?;
+            let change = self.update_cavities();
+            model.learn_likelihood(self);
+
+            iteration += 1;
+            let (rank, noise_variance) = model.summary(self);
+            if observer(&Progress { iteration, rank, noise_variance, change }).is_break() {
+                return Ok((iteration, Termination::Stopped));
+            }
+            if iteration == options.max_iterations {
+                return Ok((iteration, Termination::MaxIterations));
+            }
+            if model.settle_rank(self, change)? && change < options.tolerance {
+                return Ok((iteration, Termination::Converged));
+            }
+        }
+    }
+
+    /// Returns how far the estimate has moved since the last call, in posterior standard deviations.
+    pub fn update_cavities(&mut self) -> f64 {
+        self.posterior.project(&self.layout, &mut self.messages.marginals);
+        let movement = self.messages.update_cavities();
+        self.signal_power = movement.power / self.layout.cell_count() as f64;
+        movement.relative_step(self.has_scale)
+    }
+
+    /// Updates the sites, and steps the noise variance towards the evidence's maximum above `floor`.
+    /// Returns the size of that step, as the logarithm of its factor.
+    pub fn learn_noise(&mut self, floor: f64) -> f64 {
+        let old = self.likelihood.noise_variance;
+        let wanted = old + self.likelihood.update_sites(&mut self.messages).step();
+        self.likelihood.noise_variance = wanted.clamp(old / LARGEST_NOISE_STEP, old * LARGEST_NOISE_STEP).max(floor);
+        let step = (self.likelihood.noise_variance / old).ln().abs();
+        // A small step can wait for the next iteration's sites.
+        if step > 0.05 {
+            self.likelihood.update_sites(&mut self.messages);
+        }
+        step
+    }
+}
