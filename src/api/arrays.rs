@@ -333,3 +333,4 @@ schema!(Ids, list_of(Id::schema()));
 schema!(Matrix, list_of(list_of(of_type(SchemaType::from_iter([Type::Number, Type::Null])))));
 schema!(Mask, list_of(list_of(either(of_type(Type::Boolean), of_type(Type::Integer).enum_values(Some([0, 1]))))));
 schema!(Offsets, either(list_of(of_type(Type::Number)), Matrix::schema()));
+schema!(super::complete::Categories, list_of(either(either(Id::schema(), Ids::schema()), of_type(Type::Null))));

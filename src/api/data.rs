@@ -93,10 +93,9 @@ impl Data {
         dataset.dither = self.dither.map(|dither| dither.check(&dataset)).transpose()?;
         if let Quantizer::Ordinal { levels: None } = dataset.quantizer {
             dataset.levels = count_levels(&dataset.values.real, limits.max_levels);
-            limits.check_levels(&format!("{}/values", dataset.form.pointer()), dataset.levels).map_err(|problem| {
-                let detail = format!("{problem}; for a continuous scale use the quantizer `none`");
-                Problem { detail, ..problem }
-            })?;
+            limits
+                .check_levels(&format!("{}/values", dataset.form.pointer()), dataset.levels)
+                .map_err(|problem| problem.adding("for a continuous scale use the quantizer `none`"))?;
         }
         Ok(dataset)
     }

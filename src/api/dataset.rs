@@ -90,6 +90,11 @@ impl Dataset {
         &self.quantizer
     }
 
+    /// The row, the column and the real part of each sample.
+    pub fn cells(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        (0..self.len()).map(|sample| (self.rows[sample] as usize, self.cols[sample] as usize, self.values.real[sample]))
+    }
+
     /// The field that gave the matrix its shape.
     pub fn shape_pointer(&self) -> &'static str {
         if self.form == Form::Entries && !self.has_ids() { "/shape" } else { self.form.pointer() }

@@ -86,6 +86,12 @@ pub fn object<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -
     Ok(Option::<Object<T>>::deserialize(deserializer)?.map(|object| object.0))
 }
 
+/// For `deserialize_with` on an optional field that holds a list of structs.
+pub fn objects<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<Vec<T>>, D::Error> {
+    let list = Option::<Vec<Object<T>>>::deserialize(deserializer)?;
+    Ok(list.map(|list| list.into_iter().map(|object| object.0).collect()))
+}
+
 /// Writes a reply, refusing one that is too large or holds a number that is not finite.
 pub fn write<T: Serialize>(reply: &T, limits: &Limits) -> Result<Vec<u8>, Problem> {
     let mut body = Capped { bytes: Vec::with_capacity(4096), limit: limits.max_reply_bytes };

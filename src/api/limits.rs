@@ -14,6 +14,7 @@ const DEFAULT: Limits = Limits {
     max_components: 512,
     max_levels: 1024,
     max_features: 512,
+    max_users: 1000,
     max_id_bytes: 256,
     max_reply_bytes: 1 << 30,
     max_solve_seconds: 3600,
@@ -48,6 +49,10 @@ pub struct Limits {
     #[arg(long, env = "QUANTRANK_MAX_FEATURES", value_name = "N", default_value_t = DEFAULT.max_features)]
     pub max_features: usize,
 
+    /// Most users in one call for recommendations
+    #[arg(long, env = "QUANTRANK_MAX_USERS", value_name = "N", default_value_t = DEFAULT.max_users)]
+    pub max_users: usize,
+
     /// Longest id
     #[arg(long, env = "QUANTRANK_MAX_ID_BYTES", value_name = "BYTES", default_value_t = DEFAULT.max_id_bytes)]
     pub max_id_bytes: usize,
@@ -77,6 +82,7 @@ impl Limits {
             max_rank: 4096,
             max_components: 4096,
             max_features: 4096,
+            max_users: usize::MAX,
             max_id_bytes: 1 << 16,
             max_reply_bytes: 1 << 36,
             max_solve_seconds: u64::MAX,
@@ -110,6 +116,10 @@ impl Limits {
     pub fn check_features(&self, pointer: &str, count: usize) -> Result<(), Problem> {
         let what = format_args!("there are {count} features, counting each category as one");
         check(pointer, what, count, self.max_features, "--max-features")
+    }
+
+    pub fn check_users(&self, pointer: &str, count: usize) -> Result<(), Problem> {
+        check(pointer, format_args!("the call is for {count} users"), count, self.max_users, "--max-users")
     }
 
     pub fn check_id_length(&self, pointer: &str, bytes: usize) -> Result<(), Problem> {

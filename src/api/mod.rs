@@ -3,15 +3,21 @@
 //! Nothing here knows a web framework, and everything blocks.
 
 mod arrays;
+pub mod complete;
 mod data;
 mod dataset;
 mod job;
 pub mod json;
 mod limits;
+pub mod models;
 mod monitor;
 mod problem;
 mod quantizer;
 mod reply;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
 mod upload;
 
 pub use arrays::{Ids, Mask, Matrix, Offsets};

@@ -30,7 +30,7 @@ pub enum Signal {
     Abandon,
 }
 
-/// Called after each iteration.
+/// Called after each iteration, and again with the same `iteration` from within the next if that is a long one.
 pub type Observer<'a> = &'a mut (dyn FnMut(&Step) -> Signal + Send);
 
 /// How a watched solve ended.
@@ -74,7 +74,9 @@ impl<'a> Monitor<'a> {
             // A first iteration has nothing to compare with, and JSON has no infinity.
             change: progress.change.min(f64::MAX),
         };
-        if let Some(trace) = &mut self.trace {
+        if let Some(trace) = &mut self.trace
+            && trace.last().is_none_or(|last| last.iteration != step.iteration)
+        {
             trace.push(step);
         }
         if self.signal == Signal::Continue {

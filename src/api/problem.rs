@@ -1,5 +1,7 @@
 //! The one error type of every job: an RFC 9457 problem.
 
+use std::fmt::Display;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -55,6 +57,11 @@ impl Problem {
     pub fn at(self, pointer: impl Into<String>) -> Self {
         Self { pointer: Some(pointer.into()), ..self }
     }
+
+    /// Ends the detail with a further remark.
+    pub fn adding(self, remark: impl Display) -> Self {
+        Self { detail: format!("{}; {remark}", self.detail), ..self }
+    }
 }
 
 fn title(status: u16) -> &'static str {
@@ -94,7 +101,8 @@ impl From<StoreError> for Problem {
         let status = match error {
             StoreError::BadName(_) => 422,
             StoreError::Missing(_) => 404,
-            StoreError::Damaged { .. } | StoreError::TooNew { .. } | StoreError::BadLocation { .. } => 500,
+            StoreError::Damaged { .. } | StoreError::TooNew { .. } => 500,
+            StoreError::Unwritable(_) | StoreError::BadLocation { .. } => 500,
             StoreError::Unavailable(_) => 503,
         };
         Self::new(status, error.to_string())

@@ -1,7 +1,7 @@
 //! Parts that the replies of both solves share.
 
 use ndarray::Array3;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Dense, Matrix};
@@ -60,7 +60,7 @@ impl From<NoiseSource> for NoiseVarianceSource {
 }
 
 /// `Z = U V^H`, with a row of `u` for each row of the matrix and a row of `v` for each column. Strongest column first.
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Deserialize, Serialize, ToSchema)]
 pub struct Factors {
     pub u: Dense,
     pub v: Dense,

@@ -84,6 +84,13 @@ pub(crate) fn json_request(bytes: &[u8], max_bytes: usize) -> Result<Option<Cow<
     }))
 }
 
+/// The text of a file that goes beside the data, gzipped or not and in whichever encoding.
+pub(crate) fn plain_text(bytes: &[u8], max_bytes: usize) -> Result<String> {
+    let options = ReadOptions::default();
+    let mut reading = Reading::new(&options, Purpose::Completion, max_bytes);
+    Ok(text::decode(&unzipped(bytes, &mut reading)?, &mut reading)?.into_owned())
+}
+
 fn unzipped<'a>(bytes: &'a [u8], reading: &mut Reading) -> Result<Cow<'a, [u8]>> {
     if !bytes.starts_with(GZIP_MAGIC) {
         return Ok(bytes.into());

@@ -24,7 +24,7 @@ pub struct Stamp {
     pub bytes: u64,
     /// RFC 3339, in UTC.
     pub modified: String,
-    tag: Option<String>,
+    pub(super) tag: Option<String>,
 }
 
 impl From<&ObjectMeta> for Stamp {
@@ -60,9 +60,6 @@ impl Backend {
         // Keys cannot hold `..`, and only the part of the path that exists can be resolved.
         let folder = std::path::absolute(folder)?;
         let existing = folder.ancestors().find(|ancestor| ancestor.exists()).ok_or("no part of the path exists")?;
-        if !existing.is_dir() {
-            return Err(format!("{} is not a folder", existing.display()).into());
-        }
         let folder = existing.canonicalize()?.join(folder.strip_prefix(existing)?);
         Self::new(Box::new(LocalFileSystem::new().with_fsync(true)), Key::from_absolute_path(&folder)?, Some(folder))
     }

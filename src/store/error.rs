@@ -11,6 +11,8 @@ pub enum StoreError {
     Damaged { name: String, cause: String },
     #[error("model `{name}` is in format version {version}, which needs a newer quantrank than this one")]
     TooNew { name: String, version: u64 },
+    #[error("the model could not be put into a file: {0}")]
+    Unwritable(String),
     #[error("the model store is unavailable: {0}")]
     Unavailable(String),
     #[error("--store {location}: {cause}")]

@@ -1,11 +1,25 @@
 //! Saved models: one file each, in a folder or an S3 bucket, behind a cache. Every call blocks.
 
 mod backend;
+mod cache;
 mod error;
+mod format;
+mod model;
 mod name;
+pub mod pending;
+#[cfg(test)]
+mod tests;
+
+use std::hash::BuildHasher;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use backend::Backend;
+pub use backend::Stamp;
+use cache::Cache;
 pub use error::StoreError;
+pub(crate) use model::each_kind;
+pub use model::{FitRecord, Model, SavedModel};
 pub use name::Name;
 
 /// Where models are kept, and how much of them stays in memory.
@@ -37,13 +51,86 @@ impl StoreOptions {
     }
 }
 
+/// A model as it was read from its file.
+pub struct Loaded {
+    pub saved: SavedModel,
+    pub stamp: Stamp,
+}
+
 pub struct Store {
     backend: Backend,
+    cache: Mutex<Cache<Loaded>>,
+    /// Many requests for one cold model read its file once. Names share these locks by their hash.
+    reading: [Mutex<()>; 16],
 }
 
 impl Store {
     /// Neither creates a folder nor contacts a server, so a store that is down stops nothing else from starting.
     pub fn open(options: &StoreOptions) -> Result<Self, StoreError> {
-        Ok(Self { backend: Backend::open(&options.location)? })
+        Ok(Self::new(Backend::open(&options.location)?, options))
     }
+
+    fn new(backend: Backend, options: &StoreOptions) -> Self {
+        let cache = Cache::new(options.cache_bytes, Duration::from_millis(options.refresh_ms));
+        Self { backend, cache: Mutex::new(cache), reading: Default::default() }
+    }
+
+    /// Fails now, rather than after a long solve, if a save is bound to.
+    pub fn check_writable(&self, name: &Name) -> Result<(), StoreError> {
+        self.backend.check_writable(name)
+    }
+
+    /// Replaces any model of this name in one step. The file is on disk when this returns.
+    pub fn save(&self, name: &Name, model: &SavedModel) -> Result<(), StoreError> {
+        let written = self.backend.write(name, format::encode(model)?);
+        // Even a write that reports failure may have taken effect.
+        lock(&self.cache).changed(name);
+        written
+    }
+
+    /// Reflects this process's saves and deletions at once, and those of others within the refresh time.
+    pub fn load(&self, name: &Name) -> Result<Arc<Loaded>, StoreError> {
+        if let Some(loaded) = lock(&self.cache).fresh(name) {
+            return Ok(loaded);
+        }
+        let loaded = self.refresh(name);
+        if matches!(loaded, Err(StoreError::Missing(_) | StoreError::Damaged { .. } | StoreError::TooNew { .. })) {
+            lock(&self.cache).remove(name);
+        }
+        loaded
+    }
+
+    fn refresh(&self, name: &Name) -> Result<Arc<Loaded>, StoreError> {
+        let ticket = lock(&self.cache).ticket();
+        let stamp = self.backend.stamp(name)?;
+        let hash = foldhash::fast::FixedState::default().hash_one(name) as usize;
+        let confirmed = || lock(&self.cache).confirm(name, &stamp, ticket);
+        if let Some(loaded) = confirmed() {
+            return Ok(loaded);
+        }
+        let _reading = lock(&self.reading[hash % self.reading.len()]);
+        if let Some(loaded) = confirmed() {
+            return Ok(loaded);
+        }
+        let (file, stamp) = self.backend.read(name)?;
+        let loaded = Arc::new(Loaded { saved: format::decode(name, &file)?, stamp: stamp.clone() });
+        lock(&self.cache).insert(name, loaded.clone(), stamp, loaded.saved.bytes() as u64, ticket);
+        Ok(loaded)
+    }
+
+    pub fn delete(&self, name: &Name) -> Result<(), StoreError> {
+        let deleted = self.backend.delete(name);
+        lock(&self.cache).changed(name);
+        deleted
+    }
+
+    /// Every model's name, in order. No file is opened, so a damaged one is listed too.
+    pub fn list(&self) -> Result<Vec<(Name, Stamp)>, StoreError> {
+        self.backend.list()
+    }
+}
+
+/// No step leaves the cache half changed, so it stays good after a panic elsewhere.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
