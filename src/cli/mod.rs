@@ -1,10 +1,15 @@
 //! The command line. Results go to standard output, and everything else to standard error.
 
+mod complete;
 mod input;
+mod models;
 mod output;
 mod plot;
+mod predictions;
 mod progress;
 mod serve;
+mod side_files;
+mod simulate;
 mod solve;
 
 use std::error::Error;
@@ -36,6 +41,13 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Complete(Box<complete::Args>),
+    Predict(models::PredictArgs),
+    Recommend(models::RecommendArgs),
+    Similar(models::SimilarArgs),
+    Models(models::CatalogueArgs),
+    Simulate(simulate::Args),
+    Score(simulate::score::Args),
     /// Run the HTTP service
     #[command(
         after_help = "Example:\n  quantrank serve --bind 0.0.0.0:8080 --api-key-file key.txt --store /var/lib/models"
@@ -47,12 +59,21 @@ enum Command {
     Openapi,
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(quantrank completions bash)")]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Command::Complete(args) => complete::run(*args),
+            Command::Predict(args) => models::predict(args),
+            Command::Recommend(args) => models::recommend(args),
+            Command::Similar(args) => models::similar(args),
+            Command::Models(args) => models::catalogue(args),
+            Command::Simulate(args) => simulate::run(args),
+            Command::Score(args) => simulate::score::run(args),
             Command::Serve(args) => serve::run(*args),
             Command::Health(listen) => serve::health(listen),
             Command::Openapi => Ok(io::stdout().write_all(crate::service::openapi().as_bytes())?),
@@ -81,13 +102,23 @@ pub fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// The context for a command that uses no saved model.
-fn local_context() -> Outcome<Context> {
-    context_with_store(store::DEFAULT_LOCATION)
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+struct StoreArg {
+    /// Where models are saved: a folder, or s3://bucket/prefix
+    #[arg(long = "store", env = "QUANTRANK_STORE", value_name = "DIR_OR_S3_URL", default_value = store::DEFAULT_LOCATION)]
+    location: String,
 }
 
-fn context_with_store(location: &str) -> Outcome<Context> {
-    Ok(Context { limits: Limits::local(), store: Store::open(&StoreOptions::at(location))? })
+impl StoreArg {
+    fn context(&self) -> Outcome<Context> {
+        Ok(Context { limits: Limits::local(), store: Store::open(&StoreOptions::at(&self.location))? })
+    }
+}
+
+/// The context for a command that uses no saved model.
+fn local_context() -> Outcome<Context> {
+    StoreArg { location: store::DEFAULT_LOCATION.to_owned() }.context()
 }
 
 #[cfg(test)]

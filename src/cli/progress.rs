@@ -8,6 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::tell;
 use crate::api::{Signal, Step};
+use crate::completion::Options;
 
 /// True from the start of a solve until it ends or Ctrl-C asks it to.
 static SOLVING: AtomicBool = AtomicBool::new(false);
@@ -15,13 +16,14 @@ static SOLVING: AtomicBool = AtomicBool::new(false);
 /// The bar's length. It stands for the way from the largest change to the tolerance, on a log scale.
 const TICKS: u64 = 100;
 
-/// Stands in for the solver's own tolerance in drawing the bar.
-const TYPICAL_TOLERANCE: f64 = 1e-4;
+/// A first iteration's change may be anything, and must not leave the bar nearly full from the second on.
+const LARGEST_CHANGE: f64 = 10.0;
 
 pub struct Watch {
     bar: ProgressBar,
     verbose: bool,
     tolerance: f64,
+    iteration: usize,
     largest_change: f64,
 }
 
@@ -37,17 +39,18 @@ impl Watch {
             bar.set_style(style.progress_chars("=> "));
         }
         bar.enable_steady_tick(Duration::from_millis(100));
-        let tolerance = tolerance.filter(|&tolerance| tolerance > 0.0).unwrap_or(TYPICAL_TOLERANCE);
-        Self { bar, verbose, tolerance, largest_change: 0.0 }
+        let tolerance = tolerance.filter(|&tolerance| tolerance > 0.0).unwrap_or(Options::default().tolerance);
+        Self { bar, verbose, tolerance, iteration: 0, largest_change: 0.0 }
     }
 
     pub fn observe(&mut self, step: &Step) -> Signal {
         let Step { iteration, rank, noise_variance, change } = *step;
         let line = format!("iteration {iteration}, rank {rank}, noise {noise_variance:.3e}, change {change:.1e}");
-        if self.verbose {
+        if self.verbose && iteration != self.iteration {
             tell(&line);
         }
-        self.largest_change = self.largest_change.max(change.min(1.0));
+        self.iteration = iteration;
+        self.largest_change = self.largest_change.max(change.min(LARGEST_CHANGE));
         let done = (self.largest_change / change).ln() / (self.largest_change / self.tolerance).ln();
         self.bar.set_position(((done * TICKS as f64) as u64).clamp(self.bar.position(), TICKS));
         self.bar.set_message(line);

@@ -118,6 +118,11 @@ struct SolverArgs {
 impl SolveArgs {
     /// The request in the file, or one made around the data in it, with the flags applied.
     pub fn request<J: Job>(&self) -> Outcome<J::Request> {
+        self.request_with::<J>(|_| ())
+    }
+
+    /// The same, with `settle` to set what must not be chosen from the file.
+    pub fn request_with<J: Job>(&self, settle: impl FnOnce(&mut J::Request)) -> Outcome<J::Request> {
         let (mut request, data) = match self.input.read(J::PURPOSE)? {
             Input::Request(body) => (json::parse(&body)?, None),
             Input::Data(data) => (J::Request::default(), Some(data)),
@@ -125,6 +130,7 @@ impl SolveArgs {
         if let Some(quantizer) = self.quantizer.spec() {
             request.with_data(|data| data.quantizer = Some(quantizer));
         }
+        settle(&mut request);
         if let Some(data) = data {
             J::adopt(&mut request, data)?.iter().for_each(|note| output::tell(output::printable(note)));
         }
@@ -144,13 +150,20 @@ impl SolveArgs {
     pub fn run<J: Job>(&self, request: J::Request, context: &Context) -> Outcome<J::Reply> {
         let tolerance = request.controls().tolerance;
         let job = J::prepare(request, context)?;
-        self.watched(tolerance, |watch| job.run(context, &mut |step| watch.observe(step)))?.map_err(Into::into)
-    }
-
-    /// Runs `solve` on the threads asked for, with a [`Watch`] to report to.
-    pub fn watched<T: Send>(&self, tolerance: Option<f64>, solve: impl FnOnce(&mut Watch) -> T + Send) -> Outcome<T> {
+        check_memory(job.memory())?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.solver.threads.map_or(0, usize::from)).build()?;
         let mut watch = Watch::start(tolerance, self.verbose);
-        Ok(pool.install(|| solve(&mut watch)))
+        Ok(pool.install(|| job.run(context, &mut |step| watch.observe(step)))?)
     }
+}
+
+/// A refusal now is kinder than being killed by the system later.
+fn check_memory(needed: u64) -> Outcome {
+    let available = crate::service::memory_limit();
+    if needed > available {
+        let [needed, available] = [needed, available].map(|bytes| output::brief(bytes as f64 / 1e9));
+        let advice = "a lower limit on the rank or the components, or fewer parts in the result, needs less";
+        return Err(format!("the solve may need {needed} GB of memory, and there are {available} GB: {advice}").into());
+    }
+    Ok(())
 }

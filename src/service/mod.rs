@@ -21,6 +21,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use admission::memory_limit;
 use admission::{Budget, Queue};
 use auth::ApiKey;
 use metrics::Metrics;

@@ -6,12 +6,33 @@ use std::path::{Path, PathBuf};
 
 use super::about_file;
 use crate::cli::Outcome;
+use crate::ids::Id;
 
 /// One field of a row.
 pub enum Cell {
     Number(f64),
+    /// Written as `1+2j`.
+    Complex(f64, f64),
     Text(String),
     Empty,
+}
+
+impl From<f64> for Cell {
+    fn from(number: f64) -> Self {
+        Cell::Number(number)
+    }
+}
+
+impl From<&str> for Cell {
+    fn from(text: &str) -> Self {
+        Cell::Text(text.to_owned())
+    }
+}
+
+impl From<&Id> for Cell {
+    fn from(id: &Id) -> Self {
+        Cell::Text(id.to_string())
+    }
 }
 
 pub struct CsvWriter {
@@ -21,16 +42,21 @@ pub struct CsvWriter {
 
 impl CsvWriter {
     pub fn create(path: &Path, header: impl IntoIterator<Item = impl Into<String>>) -> Outcome<Self> {
-        let writer = csv::Writer::from_path(path).map_err(|error| about_file(path, error))?;
-        let mut file = Self { writer, path: path.to_owned() };
+        let mut file = Self::without_header(path)?;
         file.row(header.into_iter().map(|name| Cell::Text(name.into())))?;
         Ok(file)
+    }
+
+    pub fn without_header(path: &Path) -> Outcome<Self> {
+        let writer = csv::Writer::from_path(path).map_err(|error| about_file(path, error))?;
+        Ok(Self { writer, path: path.to_owned() })
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) -> Outcome {
         let fields = cells.into_iter().map(|cell| match cell {
             Cell::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => number.to_string(),
             Cell::Number(number) => format!("{number:?}"),
+            Cell::Complex(real, imag) => format!("{real:?}{imag:+?}j"),
             Cell::Text(text) => inert(&text).into_owned(),
             Cell::Empty => String::new(),
         });

@@ -2,6 +2,7 @@
 
 mod csv;
 mod npz;
+mod table;
 
 use std::error::Error;
 use std::fmt::Display;
@@ -12,6 +13,7 @@ use serde::Serialize;
 
 pub use self::csv::{Cell, CsvWriter};
 pub use self::npz::NpzWriter;
+pub use self::table::Table;
 use super::Outcome;
 use crate::api::{Limits, Notice, json};
 

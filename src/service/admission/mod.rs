@@ -7,7 +7,8 @@ mod queue;
 mod threads;
 
 pub(super) use cancel::{CancelOnDrop, Lease};
-pub(super) use machine::{memory_limit, return_freed_memory};
+pub(crate) use machine::memory_limit;
+pub(super) use machine::return_freed_memory;
 pub(super) use memory::{Budget, Reservation};
 pub(super) use queue::{Queue, Ticket};
 pub(super) use threads::{on_own_pool, pool_width};

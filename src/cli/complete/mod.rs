@@ -1,0 +1,167 @@
+//! `quantrank complete`: the service's completion job, run here on a file.
+
+mod export;
+mod picture;
+mod summary;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::output::{self, tell};
+use super::solve::SolveArgs;
+use super::{Outcome, StoreArg, side_files};
+use crate::api::complete::{CompleteJob, CompleteReply, CompleteRequest, Holdout, ModelKind, Part, Scores};
+use crate::api::{Context, SolveRequest, Termination};
+
+const EXAMPLES: &str = "\
+Examples:
+  quantrank complete ratings.csv                          fit a table of user, item and rating
+  quantrank complete ratings.csv --holdout 0.1            and see how well it predicts
+  quantrank complete ratings.csv --save-as films          keep the model for `predict` and `recommend`
+  quantrank complete ratings.csv --col-features films.csv place unrated items by their attributes
+  quantrank complete survey.xlsx -o filled.csv            fill in the empty cells
+  quantrank complete codes.npy --bits 3 --step 0.5 --plot codes.svg
+  quantrank complete request.json --json                  what POST /complete would answer
+
+Ctrl-C stops the solve and gives the estimate so far.";
+
+/// Fill in a matrix, or fit a recommender, from a file
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The model to fit [default: ratings for an ordinal scale or a table of ids, else low-rank]
+    #[arg(long)]
+    model: Option<ModelKind>,
+
+    /// The most columns that the factors may have; the rank itself is found from the data
+    #[arg(long, value_name = "N")]
+    max_rank: Option<usize>,
+
+    /// Also fit without this share of the samples, and score how well they are predicted
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    holdout: Option<f64>,
+
+    /// Predict the cells in this CSV file: a header, then a row id and a column id on each line
+    #[arg(long, value_name = "FILE")]
+    predict: Option<PathBuf>,
+
+    /// Attributes of the users: a CSV file with a header and ids first, or the request's JSON object
+    #[arg(long, value_name = "FILE")]
+    row_features: Option<PathBuf>,
+
+    /// Attributes of the items, likewise
+    #[arg(long, value_name = "FILE")]
+    col_features: Option<PathBuf>,
+
+    /// The parts of the --json reply [default: factors]
+    #[arg(long, value_name = "PARTS", value_delimiter = ',')]
+    include: Option<Vec<Part>>,
+
+    /// Save the model under this name
+    #[arg(long, value_name = "NAME")]
+    save_as: Option<String>,
+
+    /// Start from this saved model
+    #[arg(long, value_name = "NAME")]
+    warm_start: Option<String>,
+
+    #[command(flatten)]
+    store: StoreArg,
+
+    #[command(flatten)]
+    solve: SolveArgs,
+}
+
+fn parse_share(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|&share| share > 0.0 && share < 1.0).ok_or("a share lies between 0 and 1, such as 0.1")
+}
+
+/// What `--holdout` found.
+#[derive(Serialize)]
+struct Trial {
+    samples: usize,
+    model: Scores,
+    biases_only: Scores,
+}
+
+/// The service's reply, with what only the command line adds.
+#[derive(Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    reply: &'a CompleteReply,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    holdout: Option<Trial>,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let context = args.store.context()?;
+    let mut request = args.request()?;
+    let holdout = args.holdout.map(|share| Holdout::split(&request, share, &context.limits)).transpose()?;
+    let asked_for = request.include.clone().unwrap_or_else(|| vec![Part::Factors]);
+    let (cells, saved_as) = (request.predict.clone(), request.save_as.clone());
+
+    let mut glimpse = None;
+    if args.solve.output.is_some() || args.solve.plot.is_some() {
+        let dataset = request.with_data(|data| data.clone()).check(&context.limits)?;
+        if let Some(file) = &args.solve.output {
+            request.also_include(export::parts_needed(file, &dataset, cells.is_some())?);
+        }
+        if args.solve.plot.is_some() {
+            request.also_include(picture::parts_needed(&dataset));
+            glimpse = Some(picture::Glimpse::of(&dataset));
+        }
+    }
+
+    let started = Instant::now();
+    let mut reply = args.solve.run::<CompleteJob>(request, &context)?;
+    let (elapsed, interrupted) = (started.elapsed(), reply.termination == Termination::Interrupted);
+    output::print_warnings(&reply.warnings);
+    if let Some(name) = saved_as.filter(|_| !interrupted) {
+        tell(format_args!("Saved the model as {name} in {}.", args.store.location));
+    }
+    if let Some(file) = &args.solve.output {
+        export::write(file, &reply, cells.as_ref())?;
+    }
+    if let (Some(path), Some(glimpse)) = (&args.solve.plot, &glimpse) {
+        picture::draw(path, &reply, glimpse)?;
+    }
+    let holdout = match holdout {
+        Some(holdout) if !interrupted => args.try_on(&holdout, &context)?,
+        _ => None,
+    };
+
+    if args.solve.json {
+        reply.keep_only(&asked_for);
+        return output::print_json(&Report { reply: &reply, holdout });
+    }
+    tell(format_args!("Solved in {:.2} s.", elapsed.as_secs_f64()));
+    summary::print(&reply, holdout.as_ref(), cells.as_ref().filter(|_| args.solve.output.is_none()))
+}
+
+impl Args {
+    fn request(&self) -> Outcome<CompleteRequest> {
+        let mut request =
+            self.solve.request_with::<CompleteJob>(|request| request.model = self.model.or(request.model))?;
+        request.max_rank = self.max_rank.or(request.max_rank);
+        request.include = self.include.clone().or(request.include);
+        request.save_as = self.save_as.clone().or(request.save_as);
+        request.warm_start = self.warm_start.clone().or(request.warm_start);
+        let features = |path: &Option<PathBuf>| path.as_deref().map(side_files::features).transpose();
+        request.row_features = features(&self.row_features)?.or(request.row_features);
+        request.col_features = features(&self.col_features)?.or(request.col_features);
+        request.predict = self.predict.as_deref().map(side_files::cells).transpose()?.or(request.predict);
+        Ok(request)
+    }
+
+    /// Fits the model and the baseline without the held-out samples. Ctrl-C gives up on the scores.
+    fn try_on(&self, holdout: &Holdout, context: &Context) -> Outcome<Option<Trial>> {
+        let score = |request| -> Outcome<Option<Scores>> {
+            let reply = self.solve.run::<CompleteJob>(request, context)?;
+            Ok((reply.termination != Termination::Interrupted).then(|| holdout.score(&reply)).transpose()?)
+        };
+        let Some(model) = score(holdout.request())? else { return Ok(None) };
+        Ok(score(holdout.baseline_request())?.map(|biases_only| Trial { samples: holdout.len(), model, biases_only }))
+    }
+}

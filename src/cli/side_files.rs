@@ -1,0 +1,117 @@
+//! The small tables that go beside the data: cells to predict, and attributes by id.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use csv::StringRecord;
+
+use super::Outcome;
+use super::input::contents;
+use super::output::{printable, tell};
+use crate::api::complete::{Categories, Cells, Features};
+use crate::api::{Ids, json};
+use crate::formats::{self, DEFAULT_MAX_BYTES};
+use crate::ids::IdRef;
+
+/// Separates the labels of one cell, as in `Drama|War`.
+const LABEL_SEPARATOR: char = '|';
+
+/// Cells from the JSON object `{"rows": [...], "cols": [...]}`, or from the first two columns of a table.
+pub fn cells(path: &Path) -> Outcome<Cells> {
+    let sheet = match read(path)? {
+        SideFile::Json(cells) => return Ok(cells),
+        SideFile::Table(sheet) => sheet,
+    };
+    let (rows, cols) = (sheet.ids(0)?, sheet.ids(1)?);
+    let (row, col) = (printable(&sheet.header[0]), printable(&sheet.header[1]));
+    tell(format_args!("{}: {} cells, with rows from \"{row}\" and columns from \"{col}\".", sheet.name, rows.len()));
+    Ok(Cells { rows, cols })
+}
+
+/// Attributes from their JSON object, or from a table whose first column holds ids. A column of numbers is numeric,
+/// and any other is categorical.
+pub fn features(path: &Path) -> Outcome<Features> {
+    let sheet = match read(path)? {
+        SideFile::Json(features) => return Ok(features),
+        SideFile::Table(sheet) => sheet,
+    };
+    let (mut numbers, mut categories) = (BTreeMap::new(), BTreeMap::new());
+    for (column, name) in sheet.header.iter().enumerate().skip(1) {
+        if numbers.contains_key(name) || categories.contains_key(name) {
+            return Err(format!("{}: two columns are named \"{}\"", sheet.name, printable(name)).into());
+        }
+        let cells = sheet.records.iter().map(|record| Some(&record[column]).filter(|cell| !is_missing(cell)));
+        let as_number = |cell: Option<&str>| cell.map_or(Some(None), |cell| sheet.number(cell).map(Some));
+        if let Some(values) = cells.clone().map(as_number).collect::<Option<Vec<_>>>() {
+            numbers.insert(name.to_owned(), values);
+        } else {
+            let labels: &mut Categories = categories.entry(name.to_owned()).or_default();
+            cells.for_each(|cell| labels.push(cell.map(|cell| cell.split(LABEL_SEPARATOR).map(str::trim))));
+        }
+    }
+    let names = |names: Vec<&String>| if names.is_empty() { "none".to_owned() } else { format!("{names:?}") };
+    let (numeric, categorical) = (names(numbers.keys().collect()), names(categories.keys().collect()));
+    tell(format_args!("{}: numeric attributes {numeric}; categorical {categorical}.", sheet.name));
+    Ok(Features { ids: sheet.ids(0)?, numbers: Some(numbers), categories: Some(categories) })
+}
+
+fn is_missing(cell: &str) -> bool {
+    matches!(cell, "" | "NA" | "N/A" | "NaN" | "nan" | "null" | "NULL")
+}
+
+enum SideFile<T> {
+    Json(T),
+    Table(Sheet),
+}
+
+/// A delimited table with a header and at least two columns.
+struct Sheet {
+    name: String,
+    header: StringRecord,
+    records: Vec<StringRecord>,
+    delimiter: u8,
+}
+
+fn read<T: serde::de::DeserializeOwned>(path: &Path) -> Outcome<SideFile<T>> {
+    let (name, bytes) = contents(path)?;
+    let parse = || -> Outcome<SideFile<T>> {
+        if let Some(body) = formats::json_request(&bytes, DEFAULT_MAX_BYTES)? {
+            return Ok(SideFile::Json(json::parse(&body)?));
+        }
+        Ok(SideFile::Table(Sheet::parse(&name, &formats::plain_text(&bytes, DEFAULT_MAX_BYTES)?)?))
+    };
+    parse().map_err(|error| format!("{name}: {error}").into())
+}
+
+impl Sheet {
+    fn parse(name: &str, text: &str) -> Outcome<Self> {
+        let first_line = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
+        let delimiter = [b'\t', b';', b','].into_iter().find(|&mark| first_line.contains(char::from(mark)));
+        let delimiter =
+            delimiter.ok_or("the first line must name the columns, with commas, semicolons or tabs between")?;
+        let mut reader =
+            csv::ReaderBuilder::new().delimiter(delimiter).trim(csv::Trim::All).from_reader(text.as_bytes());
+        let header = reader.headers()?.clone();
+        if header.len() < 2 || header.iter().take(2).any(|name| name.parse::<f64>().is_ok()) {
+            return Err(format!("the first line must name two or more columns, but is {first_line:?}").into());
+        }
+        let mut records = reader.into_records().collect::<Result<Vec<_>, _>>()?;
+        records.retain(|record| record.iter().any(|cell| !cell.is_empty()));
+        Ok(Self { name: name.to_owned(), header, records, delimiter })
+    }
+
+    fn ids(&self, column: usize) -> Outcome<Ids> {
+        match self.records.iter().find(|record| record[column].is_empty()).and_then(StringRecord::position) {
+            Some(place) => {
+                Err(format!("{}: line {} has no id in column {}", self.name, place.line(), column + 1).into())
+            }
+            None => Ok(self.records.iter().map(|record| IdRef::Text(&record[column])).collect()),
+        }
+    }
+
+    /// Spreadsheets write semicolons between cells exactly where the comma is the decimal mark.
+    fn number(&self, cell: &str) -> Option<f64> {
+        let parsed = if self.delimiter == b';' { cell.replace(',', ".").parse() } else { cell.parse() };
+        parsed.ok().filter(|number: &f64| number.is_finite())
+    }
+}

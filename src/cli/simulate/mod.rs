@@ -1,0 +1,237 @@
+//! `quantrank simulate`: a request whose answer is known, and that answer.
+
+pub mod score;
+mod truth;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::value_parser;
+use ndarray::Array2;
+use num_complex::Complex64;
+use serde::Serialize;
+
+use self::truth::Truth;
+use super::Outcome;
+use super::output::{Cell, CsvWriter, about_file, tell};
+use crate::api::{Dense, Matrix, QuantizerSpec};
+use crate::numeric::Scalar;
+use crate::observation::{Quantizer, Samples};
+use crate::simulate::{self, LowRankScene, RatingsScene};
+
+/// Keeps a mistyped size from filling the machine's memory.
+const MOST_NUMBERS: u64 = 1 << 28;
+
+const EXAMPLES: &str = "\
+Examples:
+  quantrank simulate --bits 1 --snr-db 0
+  quantrank complete simulated-request.json --json > reply.json
+  quantrank score simulated-truth.json reply.json
+
+  quantrank simulate ratings --request ratings.csv";
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Kind {
+    /// A random low-rank matrix, for `complete`: 100 x 100, rank 5, 80% observed, 10 dB, 3 bits
+    LowRank,
+    /// Stars with a long tail of items, for `complete`: 500 users, 300 items, rank 4, 25000 ratings
+    Ratings,
+}
+
+/// Write a simulated request, and the truth behind it
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// What to simulate
+    #[arg(value_enum, default_value_t = Kind::LowRank)]
+    kind: Kind,
+
+    /// Where the request goes; - is standard output. For ratings, a name ending in .csv gives a table
+    #[arg(long, value_name = "FILE", default_value = "simulated-request.json")]
+    request: PathBuf,
+
+    /// Where the truth goes
+    #[arg(long, value_name = "FILE", default_value = "simulated-truth.json")]
+    truth: PathBuf,
+
+    /// Rows, or users
+    #[arg(long, visible_alias = "users", value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    rows: Option<u32>,
+
+    /// Columns, or items
+    #[arg(long, visible_alias = "items", value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    cols: Option<u32>,
+
+    /// The true rank, or the number of tones
+    #[arg(long, visible_alias = "tones", value_name = "N")]
+    rank: Option<u16>,
+
+    /// The share of the cells that is observed
+    #[arg(long, value_name = "SHARE", value_parser = within(f64::MIN_POSITIVE, 1.0, "above 0 and at most 1"))]
+    fraction: Option<f64>,
+
+    /// The number of ratings
+    #[arg(long, value_name = "N", conflicts_with = "fraction", value_parser = value_parser!(u32).range(1..))]
+    count: Option<u32>,
+
+    /// Signal over noise, in decibels
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = within(-200.0, 200.0, "from -200 to 200"))]
+    snr_db: Option<f64>,
+
+    /// The converter's resolution; 0 leaves the samples unquantized
+    #[arg(long, value_parser = value_parser!(u32).range(0..=16))]
+    bits: Option<u32>,
+
+    /// Real samples instead of complex ones
+    #[arg(long)]
+    real: bool,
+
+    /// The same seed gives the same files
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+}
+
+fn within(least: f64, most: f64, rule: &'static str) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| text.parse().ok().filter(|value| (least..=most).contains(value)).ok_or(format!("it must be {rule}"))
+}
+
+pub fn run(args: Args) -> Outcome {
+    let is_table = args.request.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
+    let misplaced = match args.kind {
+        Kind::Ratings => args.snr_db.map(|_| "--snr-db").or(args.bits.map(|_| "--bits")),
+        _ => args.count.map(|_| "--count").or(is_table.then_some("a .csv request")),
+    };
+    if let Some(misplaced) = misplaced {
+        return Err(format!("{misplaced} does not apply to this kind of simulation").into());
+    }
+    let truth = match (args.kind, args.real) {
+        (Kind::LowRank, false) => args.low_rank::<Complex64>(),
+        (Kind::LowRank, true) => args.low_rank::<f64>(),
+        (Kind::Ratings, _) => args.ratings(is_table),
+    }?;
+    write_json(&args.truth, &truth)?;
+    tell(format_args!("Wrote the request to {} and the truth to {}.", args.request.display(), args.truth.display()));
+    Ok(())
+}
+
+impl Args {
+    fn shape_or(&self, rows: usize, cols: usize) -> (usize, usize) {
+        (self.rows.map_or(rows, |rows| rows as usize), self.cols.map_or(cols, |cols| cols as usize))
+    }
+
+    fn bits_or(&self, bits: Option<u32>) -> Option<u32> {
+        self.bits.or(bits).filter(|&bits| bits > 0)
+    }
+
+    fn low_rank<T: Scalar>(&self) -> Outcome<Truth> {
+        let usual = LowRankScene::default();
+        let (rows, cols) = self.shape_or(usual.rows, usual.cols);
+        let scene = LowRankScene {
+            rows,
+            cols,
+            rank: self.rank.map_or(usual.rank, usize::from),
+            fraction: self.fraction.unwrap_or(usual.fraction),
+            snr_db: self.snr_db.unwrap_or(usual.snr_db),
+            bits: self.bits_or(usual.bits),
+            seed: self.seed,
+            ..usual
+        };
+        check_size((rows, cols), scene.rank, rows as u64 * cols as u64)?;
+        let planted = simulate::low_rank::<T>(&scene);
+        write_json(&self.request, &Request::new(&planted.samples, &planted.quantizer)?)?;
+        Ok(Truth::of_low_rank(&planted))
+    }
+
+    fn ratings(&self, is_table: bool) -> Outcome<Truth> {
+        let usual = RatingsScene::default();
+        let (users, items) = self.shape_or(usual.users, usual.items);
+        let of_cells = |share: f64| (share * users as f64 * items as f64).ceil() as usize;
+        let usual_count = (users * (usual.count / usual.users)).min(of_cells(0.5));
+        let count = self.count.map(|count| count as usize).or(self.fraction.map(of_cells)).unwrap_or(usual_count);
+        let scene =
+            RatingsScene { users, items, count, rank: self.rank.map_or(usual.rank, usize::from), seed: self.seed };
+        check_size((users, items), scene.rank, count as u64)?;
+        let planted = simulate::ratings(&scene);
+        if is_table {
+            let Samples { rows, cols, values, .. } = &planted.samples;
+            let mut table = CsvWriter::create(&self.request, ["user", "item", "rating"])?;
+            for ((&row, &col), &value) in rows.iter().zip(cols).zip(values) {
+                table.row([row.into(), col.into(), value].map(Cell::Number))?;
+            }
+            table.finish()?;
+        } else {
+            write_json(&self.request, &Request::sparse(&planted.samples, &planted.quantizer))?;
+        }
+        Ok(Truth::of_ratings(&planted))
+    }
+}
+
+fn check_size((rows, cols): (usize, usize), rank: usize, cells: u64) -> Outcome {
+    if cells.saturating_add((rows + cols) as u64 * (rank as u64 + 1)) > MOST_NUMBERS {
+        return Err(format!("{rows} x {cols} at rank {rank} takes more than {MOST_NUMBERS} numbers to simulate").into());
+    }
+    Ok(())
+}
+
+/// The data of a request, as it is sent.
+#[derive(Serialize)]
+struct Request<'a> {
+    quantizer: QuantizerSpec,
+    #[serde(flatten)]
+    data: Layout<'a>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Layout<'a> {
+    Dense { observations: Dense },
+    Sparse { shape: (usize, usize), entries: Entries<'a> },
+}
+
+#[derive(Serialize)]
+struct Entries<'a> {
+    rows: &'a [u32],
+    cols: &'a [u32],
+    values: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    imag: Option<Vec<f64>>,
+}
+
+impl<'a> Request<'a> {
+    /// In whichever layout is shorter.
+    fn new<T: Scalar>(samples: &'a Samples<T>, quantizer: &Quantizer) -> Outcome<Self> {
+        let Samples { shape, rows, cols, values, .. } = samples;
+        if values.is_empty() {
+            return Err("no cell happened to be observed; raise --fraction".into());
+        }
+        if 3 * values.len() < shape.0 * shape.1 {
+            return Ok(Self::sparse(samples, quantizer));
+        }
+        // serde_json writes NaN as null, which is how a request marks a cell that was not observed.
+        let part = |which| {
+            let mut matrix = Array2::from_elem(*shape, f64::NAN);
+            for ((&row, &col), value) in rows.iter().zip(cols).zip(values) {
+                matrix[(row as usize, col as usize)] = value.part(which);
+            }
+            Matrix(matrix)
+        };
+        let observations = Dense { values: part(0), imag: (T::PARTS == 2).then(|| part(1)) };
+        Ok(Self { quantizer: quantizer.clone().into(), data: Layout::Dense { observations } })
+    }
+
+    fn sparse<T: Scalar>(samples: &'a Samples<T>, quantizer: &Quantizer) -> Self {
+        let Samples { shape, rows, cols, values, .. } = samples;
+        let part = |which| values.iter().map(|value| value.part(which)).collect();
+        let entries = Entries { rows, cols, values: part(0), imag: (T::PARTS == 2).then(|| part(1)) };
+        Self { quantizer: quantizer.clone().into(), data: Layout::Sparse { shape: *shape, entries } }
+    }
+}
+
+fn write_json(path: &Path, value: &impl Serialize) -> Outcome {
+    let mut text = serde_json::to_vec(value)?;
+    text.push(b'\n');
+    if path == Path::new("-") {
+        return Ok(io::stdout().write_all(&text)?);
+    }
+    std::fs::write(path, text).map_err(|error| about_file(path, error))
+}
