@@ -21,7 +21,7 @@ pub(crate) struct ReadOptions {
     #[arg(long, value_name = "TEXT")]
     pub delimiter: Option<String>,
     /// Whether the table's first row holds names
-    #[arg(long, value_name = "yes|no", hide_possible_values = true, value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(long, value_name = "true|false", hide_possible_values = true, value_parser = clap::builder::BoolishValueParser::new())]
     pub header: Option<bool>,
     /// The encoding of a text file, such as `utf-8`, `windows-1251` or `shift_jis`
     #[arg(long, value_name = "NAME")]

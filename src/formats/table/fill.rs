@@ -1,6 +1,8 @@
 //! Turns a table's records into cells, once its layout is known.
 
+use foldhash::HashMap;
 use indexmap::IndexSet;
+use unicode_normalization::UnicodeNormalization;
 
 use super::head::Head;
 use super::layout::Layout;
@@ -102,7 +104,11 @@ impl<'a> Filler<'a> {
         if self.skipped > 0 {
             reading.note(format!("Left out {} {why_skipped}.", counted(self.skipped, "row")));
         }
-        data.ids = Some(Ids { rows: self.row_ids.into_ids(), cols: self.col_ids.into_ids() });
+        let ids = Ids { rows: self.row_ids.into_ids(), cols: self.col_ids.into_ids() };
+        for (first, second) in [&ids.rows, &ids.cols].into_iter().filter_map(|ids| find_lookalikes(ids)) {
+            reading.note(format!("The ids {} and {} look alike, and were kept apart.", quoted(first), quoted(second)));
+        }
+        data.ids = Some(ids);
         Ok(data)
     }
 }
@@ -150,6 +156,19 @@ impl Cells<'_> {
         self.limit.admit(self.data.values.len() + 1, "values")?;
         self.data.push(row, col, value)
     }
+}
+
+/// Two ids that differ only in letter case, in how an accent is encoded, or by a last `.` or `.0`.
+fn find_lookalikes(ids: &[String]) -> Option<(&str, &str)> {
+    if ids.iter().all(|id| id.bytes().all(|byte| byte.is_ascii_digit())) {
+        return None;
+    }
+    let mut seen = HashMap::default();
+    ids.iter().find_map(|id| {
+        let stem = id.strip_suffix(".0").unwrap_or(id).trim_end_matches(['.', '\0']);
+        let key: String = stem.nfkc().flat_map(char::to_lowercase).collect();
+        seen.insert(key, id.as_str()).map(|earlier| (earlier, id.as_str()))
+    })
 }
 
 /// Numbers ids in the order in which they come.

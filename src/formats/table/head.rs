@@ -143,7 +143,9 @@ impl Search<'_> {
         let below = || self.sample[candidate + 1..].iter().filter(|record| !record.is_blank());
         let names = names(record, self.width);
         let kinds: Vec<_> = names.iter().filter(|name| !name.is_empty()).map(|name| self.kind(name)).collect();
-        if kinds.iter().all(|&kind| kind == Cell::Text) {
+        if kinds.iter().all(|&kind| kind == Cell::Text)
+            || (names[0].contains(char::is_alphabetic) && names_labels(names[0]))
+        {
             return Ok(true);
         }
         // What is left is a header with numbers in it, such as item ids. It must label a wide table.
@@ -161,7 +163,7 @@ impl Search<'_> {
         if names.len() > 2 && names.iter().enumerate().all(|(column, name)| *name == column.to_string()) {
             return Err(invalid!(
                 "the first row counts 0, 1, 2, which may be data or the column numbers that pandas writes; \
-                 give --header yes or --header no"
+                 give --header true or --header false"
             ));
         }
         Ok(false)

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::columns::{Profile, form_a_key};
 use super::head::Head;
-use super::names::{Role, names_labels, names_summary, simplified};
+use super::names::{Role, names_labels, names_summary, names_time, simplified};
 use crate::formats::dataset::MAX_RATING_LEVELS;
 use crate::formats::error::{FileError, Result, invalid, listed, quoted};
 use crate::formats::options::TableLayout;
@@ -65,14 +65,20 @@ impl Table<'_> {
         // A survey's questions may be called "title" or "score" too, but its respondents come once each.
         let once_each = self.label_column(given[0]).is_some_and(|column| self.profiles[column].never_repeats());
         let filled = self.filled_columns().count();
-        if named == [true; 3] || (named.iter().filter(|&&named| named).count() == 2 && (filled <= 3 || !once_each)) {
+        let has_item_ids =
+            self.head.header.iter().flatten().any(|name| matches!(Role::named(name), Some((Role::Col, 1..))));
+        if named == [true; 3]
+            || (named[0] && has_item_ids)
+            || (named.iter().filter(|&&named| named).count() == 2 && (filled <= 3 || !once_each))
+        {
             return self.long(given);
         }
         let has_header = self.head.header.is_some();
         if self.profiles.iter().any(|profile| profile.complex) && !self.profiles[0].is_text() {
             return Ok(self.grid());
         }
-        if has_header && (once_each && !named[2] || filled > MAX_LONG_WIDTH && !named[2]) {
+        let names_are_ids = self.head.header.iter().flatten().any(|name| name.parse::<u64>().is_ok());
+        if has_header && !named[2] && (once_each || names_are_ids || filled > MAX_LONG_WIDTH) {
             return self.wide(given[0]);
         }
         if given[0].is_some() || named[2] && !once_each {
@@ -153,7 +159,9 @@ impl Table<'_> {
         let mut columns = [0; 3];
         for role in [Role::Value, Role::Row, Role::Col] {
             // pandas writes its row numbers under an empty name.
-            let free = self.filled_columns().filter(|&c| !roles.contains(&Some(c)) && self.head.name(c) != Some(""));
+            let free = self.filled_columns().filter(|&c| {
+                !roles.contains(&Some(c)) && !self.head.name(c).is_some_and(|name| name.is_empty() || names_time(name))
+            });
             let free: Vec<_> = free.collect();
             let open = roles.iter().filter(|role| role.is_none()).count();
             let next = if role == Role::Value { open.saturating_sub(1) } else { 0 };
@@ -218,18 +226,19 @@ impl Table<'_> {
             let profile = &self.profiles[first];
             profile.is_text() || (profile.could_be_ids() && profile.never_repeats())
         });
-        given.or_else(|| self.filled_columns().find(named)).or(first)
+        given.or(self.named(Role::Row).first().copied()).or_else(|| self.filled_columns().find(named)).or(first)
     }
 
     fn wide(&self, given: Option<usize>) -> Result<Layout> {
         let labels = self.label_column(given);
         let is_item = |&column: &usize| {
             let (profile, name) = (&self.profiles[column], self.head.name(column));
-            let unused = profile.is_empty() && name == Some("");
+            let unused = name == Some("") && (profile.is_empty() || column == 0);
             // A column with any number in it is read, so that a mistyped answer is reported rather than dropped.
             let prose = profile.numbers == 0 && profile.texts > 0;
-            let about_the_row =
-                name.is_some_and(|name| names_summary(name) || (!name.is_empty() && names_labels(name)));
+            let about_the_row = name.is_some_and(|name| {
+                names_summary(name) || names_time(name) || (!name.is_empty() && names_labels(name))
+            });
             Some(column) != labels && !unused && !prose && !about_the_row
         };
         let items: Vec<_> = (0..self.head.width).filter(is_item).collect();

@@ -78,6 +78,10 @@ pub(super) fn names_labels(header: &str) -> bool {
         || matches!(Role::named(header), Some((Role::Row, _)))
 }
 
+pub(super) fn names_time(header: &str) -> bool {
+    matches!(simplified(header).as_str(), "time" | "date" | "datetime" | "timestamp" | "createdat")
+}
+
 /// Whether a label marks a spreadsheet's summary of the other rows or columns.
 pub(super) fn names_summary(label: &str) -> bool {
     ["total", "totals", "grand total", "sum", "average", "mean"].iter().any(|word| label.eq_ignore_ascii_case(word))
