@@ -144,3 +144,60 @@ fn parse<R: DeserializeOwned>(payload: Payload) -> Result<R, Problem> {
         Format::Json => json::parse(&payload.bytes),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use axum::body::Body;
+    use clap::{Args, Command, FromArgMatches};
+
+    use super::super::Settings;
+    use super::*;
+    use crate::api::complete::{CompleteJob, CompleteReply, CompleteRequest};
+    use crate::api::{Context, Observer};
+
+    struct FaultyJob;
+
+    impl Job for FaultyJob {
+        type Request = CompleteRequest;
+        type Reply = CompleteReply;
+
+        fn prepare(_: CompleteRequest, _: &Context) -> Result<Self, Problem> {
+            Ok(Self)
+        }
+
+        fn memory(&self) -> u64 {
+            32 << 20
+        }
+
+        fn run(self, _: &Context, observer: Observer<'_>) -> Result<CompleteReply, Problem> {
+            observer(&Step { iteration: 1, rank: 0, noise_variance: 1.0, change: 1.0 });
+            rayon::join(|| (), || panic!("a secret"));
+            unreachable!("the panic resumes here")
+        }
+    }
+
+    fn request(accept: &str) -> Request {
+        let body = r#"{"observations": {"values": [[1, 2], [2, 4]]}, "quantizer": {"kind": "none"}}"#;
+        let head = Request::builder().header("content-type", "application/json").header("accept", accept);
+        head.body(Body::from(body)).unwrap()
+    }
+
+    #[tokio::test]
+    async fn a_panic_fails_its_own_request_and_holds_nothing() {
+        let flags = ["serve", "--threads=2", "--max-concurrent=1", "--max-queue=0"];
+        let matches = Settings::augment_args(Command::new("serve")).get_matches_from(flags);
+        let service = Arc::new(Service::new(Settings::from_arg_matches(&matches).unwrap()).unwrap());
+
+        let problem = solve::<FaultyJob>(Arc::clone(&service), request("*/*")).await.unwrap_err();
+        assert_eq!(problem.status, 500);
+        assert!(!problem.detail.contains("secret"));
+
+        let stream = solve::<FaultyJob>(Arc::clone(&service), request("application/x-ndjson")).await.unwrap();
+        let lines = axum::body::to_bytes(stream.into_body(), usize::MAX).await.unwrap();
+        let last = str::from_utf8(&lines).unwrap().lines().last().unwrap();
+        assert_eq!(serde_json::from_str::<serde_json::Value>(last).unwrap()["error"]["status"], 500);
+
+        assert_eq!((service.queue.running(), service.budget.reserved()), (0, 0));
+        assert_eq!(solve::<CompleteJob>(service, request("*/*")).await.unwrap().status(), 200);
+    }
+}

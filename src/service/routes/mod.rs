@@ -1,6 +1,8 @@
 //! Every route, and the layers around them.
 
+mod models;
 mod probes;
+mod solves;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,6 +34,12 @@ const MIN_COMPRESSED_BYTES: u64 = 1400;
 /// The operations that need the key, when there is one.
 pub(super) fn guarded() -> OpenApiRouter<Arc<Service>> {
     OpenApiRouter::new()
+        .routes(routes!(solves::complete))
+        .routes(routes!(models::list))
+        .routes(routes!(models::describe, models::delete))
+        .routes(routes!(models::predict))
+        .routes(routes!(models::recommend))
+        .routes(routes!(models::similar))
 }
 
 /// The operations that are open to anyone.

@@ -1,0 +1,138 @@
+//! Saved models. These routes pass the solves' queue by, so they stay quick while every core is busy.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, Path, Request, State};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tracing::Span;
+use utoipa::IntoParams;
+
+use crate::api::complete::Predictions;
+use crate::api::models::{
+    self, ModelDescription, ModelList, PredictRequest, RecommendReply, RecommendRequest, SimilarReply, SimilarRequest,
+};
+use crate::api::{Context, Problem, json};
+use crate::service::Service;
+use crate::service::admission::Budget;
+use crate::service::body::Incoming;
+use crate::service::reply::{Encoded, panicked};
+use crate::service::solve::parsing_memory;
+
+/// A look-up this small is answered even when solves hold the whole memory budget.
+const UNCOUNTED_BODY_BYTES: u64 = 32 << 10;
+
+type Shared = State<Arc<Service>>;
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub(super) struct Model {
+    /// The name that the model was saved as.
+    #[param(example = "films", pattern = "^[A-Za-z0-9_-][A-Za-z0-9._-]{0,63}$")]
+    name: String,
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Model {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
+        let path = Path::from_request_parts(parts, state).await;
+        path.map(|Path(model)| model).map_err(|_| Problem::malformed("the model's name in the path is not UTF-8"))
+    }
+}
+
+/// List the saved models
+#[utoipa::path(
+    get, path = "/models", tag = "models", operation_id = "list_models",
+    responses((status = OK, description = "Every model in the store", body = ModelList)),
+)]
+pub(super) async fn list(State(service): Shared) -> Result<Encoded, Problem> {
+    fetch(service, models::list).await
+}
+
+/// Describe a saved model
+#[utoipa::path(
+    get, path = "/models/{name}", tag = "models", operation_id = "describe_model", params(Model),
+    responses((status = OK, description = "What the model is", body = ModelDescription)),
+)]
+pub(super) async fn describe(State(service): Shared, model: Model) -> Result<Encoded, Problem> {
+    fetch(service, move |context| models::describe(context, &model.name)).await
+}
+
+/// Delete a saved model
+#[utoipa::path(
+    delete, path = "/models/{name}", tag = "models", operation_id = "delete_model", params(Model),
+    responses((status = NO_CONTENT, description = "Deleted")),
+)]
+pub(super) async fn delete(State(service): Shared, model: Model) -> Result<StatusCode, Problem> {
+    blocking(move || models::delete(&service.context, &model.name)).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Predict cells from a saved model
+#[utoipa::path(
+    post, path = "/models/{name}/predict", tag = "models", params(Model), request_body = PredictRequest,
+    responses((status = OK, description = "A prediction for each pair of row and column", body = Predictions)),
+)]
+pub(super) async fn predict(State(service): Shared, model: Model, request: Request) -> Result<Encoded, Problem> {
+    ask(service, request, move |context, question| models::predict(context, &model.name, question)).await
+}
+
+/// Recommend items to a user
+#[utoipa::path(
+    post, path = "/models/{name}/recommend", tag = "models", params(Model), request_body = RecommendRequest,
+    responses((status = OK, description = "Items that the user has not rated, best first", body = RecommendReply)),
+)]
+pub(super) async fn recommend(State(service): Shared, model: Model, request: Request) -> Result<Encoded, Problem> {
+    ask(service, request, move |context, question| models::recommend(context, &model.name, question)).await
+}
+
+/// Find the items most like one item
+#[utoipa::path(
+    post, path = "/models/{name}/similar", tag = "models", params(Model), request_body = SimilarRequest,
+    responses((status = OK, description = "Other items, most similar first", body = SimilarReply)),
+)]
+pub(super) async fn similar(State(service): Shared, model: Model, request: Request) -> Result<Encoded, Problem> {
+    ask(service, request, move |context, question| models::similar(context, &model.name, question)).await
+}
+
+/// Answers a request that has no body.
+async fn fetch<Reply: Serialize>(
+    service: Arc<Service>,
+    job: impl FnOnce(&Context) -> Result<Reply, Problem> + Send + 'static,
+) -> Result<Encoded, Problem> {
+    blocking(move || {
+        let json = json::write(&job(&service.context)?, &service.context.limits)?;
+        Ok(Encoded::new(json, service.budget.open()))
+    })
+    .await
+}
+
+/// Answers the question in a request's body.
+async fn ask<Question: DeserializeOwned, Reply: Serialize>(
+    service: Arc<Service>,
+    request: Request,
+    job: impl FnOnce(&Context, Question) -> Result<Reply, Problem> + Send + 'static,
+) -> Result<Encoded, Problem> {
+    let incoming = Incoming::check(request, &service)?;
+    let is_small = incoming.plain_length().is_some_and(|length| length <= UNCOUNTED_BODY_BYTES);
+    let mut reservation = if is_small { Budget::new(u64::MAX).open() } else { service.budget.open() };
+    let payload = incoming.receive(&service, &mut reservation).await?;
+    blocking(move || {
+        let payload = payload.inflate(service.capacity.inflated_limit(), &mut reservation)?;
+        reservation.resize(parsing_memory(&payload))?;
+        let reply = job(&service.context, json::parse(&payload.bytes)?)?;
+        Ok(Encoded::new(json::write(&reply, &service.context.limits)?, reservation))
+    })
+    .await
+}
+
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Problem> + Send + 'static) -> Result<T, Problem> {
+    let span = Span::current();
+    let guarded =
+        move || span.in_scope(|| catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(panicked(panic))));
+    tokio::task::spawn_blocking(guarded).await.map_err(|cause| Problem::internal(cause.to_string()))?
+}
