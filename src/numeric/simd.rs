@@ -26,13 +26,20 @@ macro_rules! dispatch {
         }
     };
     (@enable $simd:ident, $body:expr) => {
-        $simd.vectorize(
+        $simd.vectorize($crate::numeric::simd::called_once(
             #[inline(always)]
             || $body,
-        )
+        ))
     };
 }
 pub(crate) use dispatch;
+
+/// Makes the compiler infer a closure as `FnOnce`. Any other kind is reached through a shim that is not always inlined,
+/// and in which every vector instruction becomes a call.
+#[inline(always)]
+pub(crate) fn called_once<R>(body: impl FnOnce() -> R) -> impl FnOnce() -> R {
+    body
+}
 
 /// Every instruction set that this machine runs, for testing kernels on each.
 #[cfg(test)]
