@@ -12,6 +12,7 @@ mod observation;
 mod progress;
 mod service;
 mod simulate;
+pub mod spectrum;
 mod store;
 mod warning;
 

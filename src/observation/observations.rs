@@ -52,6 +52,7 @@ pub struct Observations<T> {
     rows: Vec<u32>,
     cols: Vec<u32>,
     readings: Readings,
+    bin_count: Option<u64>,
     scalar: PhantomData<T>,
 }
 
@@ -82,7 +83,7 @@ impl<T: Scalar> Observations<T> {
         if let Some(dither) = dither {
             remove_dither::<T>(&mut readings, &dither)?;
         }
-        Ok(Self { shape, rows, cols, readings, scalar: PhantomData })
+        Ok(Self { shape, rows, cols, readings, bin_count: quantizer.bin_count(), scalar: PhantomData })
     }
 
     /// Rows and columns of the whole matrix.
@@ -105,6 +106,11 @@ impl<T: Scalar> Observations<T> {
 
     pub(crate) fn readings(&self) -> &Readings {
         &self.readings
+    }
+
+    /// How many bins the quantizer has, if its thresholds are known.
+    pub(crate) fn bin_count(&self) -> Option<u64> {
+        self.bin_count
     }
 
     /// A rough root mean square of a whole sample, for working at unit scale. It is 1 where the data has no scale.

@@ -36,6 +36,16 @@ pub enum Quantizer {
     None,
 }
 
+impl Quantizer {
+    pub(super) fn bin_count(&self) -> Option<u64> {
+        match self {
+            Self::Thresholds { thresholds, .. } => Some(thresholds.len() as u64 + 1),
+            Self::Uniform { bits, .. } => 1_u64.checked_shl(*bits),
+            Self::Ordinal { .. } | Self::None => None,
+        }
+    }
+}
+
 /// The checked bins of a quantizer whose thresholds are known.
 pub(super) enum Bins<'a> {
     Listed { thresholds: &'a [f64], by_level: Option<Vec<(f64, usize)>> },

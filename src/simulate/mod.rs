@@ -2,9 +2,14 @@
 
 mod low_rank;
 mod ratings;
+mod scoring;
+mod spectrum;
 
 pub(crate) use low_rank::{LowRankScene, Planted, low_rank};
 pub(crate) use ratings::{PlantedRatings, RatingsScene, ratings};
+pub(crate) use spectrum::{PlantedSpectrum, SpectrumScene, line_spectrum};
+#[cfg(test)]
+pub(crate) use spectrum::{PlantedTone, sample_tones};
 
 use crate::numeric::Scalar;
 use crate::observation::Quantizer;

@@ -1,0 +1,163 @@
+//! Warnings: what in the samples or the settings limits how far the components can be trusted.
+
+use super::aperture::Aperture;
+use super::beam::Beam;
+use super::frame::Frame;
+use super::model::{Convention, Draft, LineSpectrum};
+use super::tone::{Tone, wrap};
+use crate::numeric::Scalar;
+use crate::observation::{Observations, Readings};
+use crate::progress::NoiseSource;
+use crate::warning::Warning;
+
+/// Fewer clipped readings than this share, or this count, are not worth a warning.
+const LEAST_CLIPPED: (f64, f64) = (0.02, 8.0);
+/// A converter is overdriven once its outer bins are this many times as full as an even spread would make them.
+const OVERDRIVE: f64 = 1.4;
+/// The strongest components, whose products are looked for.
+const INTERMODULATING: usize = 4;
+/// A product has at most this share of the amplitude of the strongest component that makes it.
+const STRONGEST_PRODUCT: f64 = 0.35;
+/// How near a component must lie to a product, in Fourier cells.
+const PRODUCT_REACH: f64 = 0.35;
+
+pub(super) fn components_at_limit(limit: usize) -> Warning {
+    let message =
+        format!("all {limit} components were used and weaker ones are left; raise max_components to get them");
+    Warning::new("components_at_limit", message)
+}
+
+pub(super) fn too_few_samples(count: usize) -> Warning {
+    Warning::new("too_few_samples", format!("{count} samples cannot determine even one component beside the noise"))
+}
+
+/// What completion says for itself on the way to MUSIC.
+pub(super) fn of_refined<T: Scalar>(observations: &Observations<T>, frame: &Frame, draft: &Draft) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if draft.noise_source == NoiseSource::Convention {
+        let message = "signs alone cannot tell the scale, so amplitudes are relative to a noise variance of 1";
+        warnings.push(Warning::new("scale_unknown", message));
+    }
+    let repeats = observations.len() - frame.distinct_cells();
+    if repeats > 0 {
+        let message = format!("{repeats} samples repeat a cell, and count as further measurements of it");
+        warnings.push(Warning::new("repeated_cells", message));
+    }
+    warnings
+}
+
+pub(super) fn of_sampling<T: Scalar>(
+    observations: &Observations<T>,
+    aperture: &Aperture,
+    beam: &Beam,
+    convention: Convention,
+) -> Vec<Warning> {
+    let (height, width) = observations.shape();
+    let mut ambiguities = Vec::new();
+    for (axis, (size, line, name)) in aperture.iter().zip([(height, "row", "theta"), (width, "column", "phi")]) {
+        let stride = axis.stride;
+        if stride > 1 {
+            ambiguities.push(format!(
+                "the observed {line}s are multiples of {stride} apart, so {name} is known only up to multiples of \
+                 2 pi / {stride}; the value nearest zero is given"
+            ));
+        } else if size > 1 && !axis.has_extent() {
+            let index = axis.first;
+            ambiguities.push(format!("only {line} {index} is observed, so {name} and the other {line}s are unknown"));
+        }
+    }
+    if let Some(offset) = beam.alias() {
+        let theta = offset[0] / aperture[0].stride as f64;
+        let phi = wrap(convention.sign() * offset[1]) / aperture[1].stride as f64;
+        ambiguities.push(format!(
+            "on the observed cells a component looks nearly the same when (theta, phi) moves by ({theta:.3}, {phi:.3}); \
+             a less regular mask tells them apart"
+        ));
+    }
+    let ambiguities = ambiguities.into_iter().map(|message| Warning::new("ambiguous_frequency", message));
+    ambiguities.chain(clipping(observations)).collect()
+}
+
+fn clipping<T: Scalar>(observations: &Observations<T>) -> Option<Warning> {
+    let readings = (observations.len() * T::PARTS) as f64;
+    let (clipped, ordinary, advice) = match observations.readings() {
+        Readings::Intervals { lower, upper } => {
+            let outer = lower.iter().zip(upper).filter(|(lower, upper)| lower.is_infinite() || upper.is_infinite());
+            let ordinary = OVERDRIVE * 2.0 * readings / observations.bin_count()? as f64;
+            (outer.count(), ordinary, "they only bound the signal; lower the gain or widen the converter's range")
+        }
+        Readings::Exact(values) => {
+            let (at_ends, next_to_ends) = counts_at_ends(values)?;
+            (
+                at_ends,
+                4.0 * next_to_ends as f64,
+                "describe the converter as a quantizer, or its harmonics become components",
+            )
+        }
+        Readings::Ordinal { .. } => return None,
+    };
+    (clipped as f64 > ordinary.max(LEAST_CLIPPED.0 * readings).max(LEAST_CLIPPED.1)).then(|| {
+        let percent = 100.0 * clipped as f64 / readings;
+        Warning::new("clipping", format!("{percent:.0}% of the readings are at the ends of the range: {advice}"))
+    })
+}
+
+/// How many values equal the least or the greatest, and how many the next ones inwards, if there are such.
+fn counts_at_ends(values: &[f64]) -> Option<(usize, usize)> {
+    let ends_within = |(low, high): (f64, f64)| {
+        let inside = values.iter().filter(|&&value| low < value && value < high);
+        inside.fold((high, low), |(least, most), &value| (value.min(least), value.max(most)))
+    };
+    let count = |(low, high): (f64, f64)| values.iter().filter(|&&value| value == low || value == high).count();
+    let ends = ends_within((f64::NEG_INFINITY, f64::INFINITY));
+    let next = ends_within(ends);
+    // Values that differ from an end only by rounding belong to a noiseless periodic signal.
+    let gap = (next.0 - ends.0).min(ends.1 - next.1);
+    (next.0 < next.1 && gap > 1e-9 * (ends.1 - ends.0)).then(|| (count(ends), count(next)))
+}
+
+/// Names the weak components of one-bit samples that lie on a third-order product of the strongest.
+pub(super) fn intermodulation<T: Scalar>(observations: &Observations<T>, spectrum: &LineSpectrum) -> Option<Warning> {
+    if observations.bin_count() != Some(2) {
+        return None;
+    }
+    let tones = &spectrum.tones;
+    let is_suspect = |&index: &usize| {
+        let is_near = |product: [f64; 2]| {
+            (0..2).all(|axis| {
+                let Some(period) = spectrum.periods[axis] else { return true };
+                let turns = (product[axis] - tones[index].frequency[axis]) / period;
+                (turns - turns.round()).abs() * period < PRODUCT_REACH * spectrum.cells[axis]
+            })
+        };
+        tones[index].gain.norm() < STRONGEST_PRODUCT * tones[0].gain.norm()
+            && third_order_products(&tones[..index.min(INTERMODULATING)], spectrum.is_real).into_iter().any(is_near)
+    };
+    let suspects: Vec<String> = (1..tones.len()).filter(is_suspect).map(|index| index.to_string()).collect();
+    (!suspects.is_empty()).then(|| {
+        let message = format!(
+            "weak components ({}, counting from 0) lie on third-order products of the strongest, and may be ghosts of \
+             one-bit sampling; dither or a second bit tells",
+            suspects.join(", ")
+        );
+        Warning::new("intermodulation", message)
+    })
+}
+
+/// Where limiting each part puts three tones: at `a + b - c` and `-(a + b + c)`, and for real data at their mirrors too.
+fn third_order_products(tones: &[Tone], is_real: bool) -> Vec<[f64; 2]> {
+    let mut products = Vec::new();
+    for (a, b, c) in ndarray::indices([tones.len(); 3]).into_iter().filter(|(a, b, _)| a <= b) {
+        let mix = |signs: [f64; 2]| {
+            [0, 1].map(|axis| {
+                signs[0] * (tones[a].frequency[axis] + tones[b].frequency[axis]) + signs[1] * tones[c].frequency[axis]
+            })
+        };
+        let mixes = [[-1.0, -1.0], [1.0, -1.0]].into_iter().take(if c == a || c == b { 1 } else { 2 });
+        for [pair, third] in mixes {
+            products.push(mix([pair, third]));
+            products.extend(is_real.then(|| mix([-pair, -third])));
+        }
+    }
+    products
+}

@@ -1,0 +1,69 @@
+//! Each warning comes when it should, and only then.
+
+use super::*;
+
+const TWO_TONES: [[f64; 4]; 2] = [[0.5, 1.0, 1.2, 0.3], [-1.2, -2.0, 0.8, 1.0]];
+
+#[test]
+fn ordinary_frames_draw_none() {
+    for bits in [Some(2), Some(3), Some(8), None] {
+        let fit = fit(&line_spectrum::<Complex64>(&SpectrumScene { bits, ..SpectrumScene::default() }));
+        assert_eq!(fit.warnings, [], "{bits:?}");
+    }
+}
+
+#[test]
+fn every_second_row_gives_the_alias_nearest_zero() {
+    let planted = thin(plant::<Complex64>(&clean(32, 32), &TWO_TONES), |row, _| row % 2 == 1);
+    let fit = fit(&planted);
+    assert_eq!(codes(&fit), ["ambiguous_frequency"]);
+    assert_found(&planted, &fit, 1e-3, 0.02);
+}
+
+#[test]
+fn a_checkerboard_a_diagonal_and_a_lone_row_are_ambiguous_too() {
+    let masks: [fn(u32, u32) -> bool; 3] = [|row, col| (row + col) % 2 == 0, |row, col| row == col, |row, _| row == 5];
+    for mask in masks {
+        let fit = fit(&thin(plant::<Complex64>(&clean(32, 32), &TWO_TONES), mask));
+        assert_eq!((fit.model.rank(), codes(&fit)), (2, vec!["ambiguous_frequency"]));
+    }
+}
+
+#[test]
+fn an_overdriven_converter_is_reported_and_still_gives_true_amplitudes() {
+    let mut planted = plant::<Complex64>(&SpectrumScene { snr_db: 20.0, ..clean(32, 32) }, &TWO_TONES);
+    let mut clipped = planted.samples.clone();
+    clipped.values.iter_mut().for_each(|z| *z = Complex64::new(z.re.clamp(-1.0, 1.0), z.im.clamp(-1.0, 1.0)));
+    assert!(codes(&try_solve(clipped, &Quantizer::None, &Options::default()).unwrap()).contains(&"clipping"));
+
+    planted.quantizer = crate::simulate::measure(&mut planted.samples.values, Some(4), 0.1);
+    let fit = fit(&planted);
+    assert_eq!(codes(&fit), ["clipping"]);
+    assert_found(&planted, &fit, 2e-3, 0.05);
+}
+
+#[test]
+fn a_weak_component_on_a_third_order_product_is_named_at_one_bit() {
+    let warns = |weak: [f64; 4], bits| {
+        let scene = SpectrumScene { rows: 64, cols: 64, bits: Some(bits), ..SpectrumScene::default() };
+        let fit = fit(&plant::<Complex64>(&scene, &[TWO_TONES[0], TWO_TONES[1], weak]));
+        assert_eq!(fit.model.rank(), 3);
+        codes(&fit).contains(&"intermodulation")
+    };
+    let on_product = [2.0 * 0.5 + 1.2, wrap(2.0 * 1.0 + 2.0), 0.25, 0.0];
+    assert!(warns(on_product, 1));
+    assert!(!warns(on_product, 3));
+    assert!(!warns([3.0, 0.2, 0.25, 0.0], 1));
+}
+
+#[test]
+fn a_repeated_cell_counts_twice() {
+    let mut planted = plant::<Complex64>(&clean(16, 16), &TWO_TONES);
+    let once = fit(&planted).model.components()[0].theta.unwrap().std;
+    planted.samples.rows.extend_from_within(..);
+    planted.samples.cols.extend_from_within(..);
+    planted.samples.values.extend_from_within(..);
+    let twice = fit(&planted);
+    assert_eq!(codes(&twice), ["repeated_cells"]);
+    assert!((once / twice.model.components()[0].theta.unwrap().std - 2_f64.sqrt()).abs() < 0.01);
+}
