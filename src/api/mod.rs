@@ -9,6 +9,7 @@ mod dataset;
 mod job;
 pub mod json;
 mod limits;
+pub mod lse2d;
 pub mod models;
 mod monitor;
 mod problem;

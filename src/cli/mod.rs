@@ -2,6 +2,7 @@
 
 mod complete;
 mod input;
+mod lse2d;
 mod models;
 mod output;
 mod plot;
@@ -42,6 +43,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Complete(Box<complete::Args>),
+    Lse2d(Box<lse2d::Args>),
     Predict(models::PredictArgs),
     Recommend(models::RecommendArgs),
     Similar(models::SimilarArgs),
@@ -68,6 +70,7 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Command::Complete(args) => complete::run(*args),
+            Command::Lse2d(args) => lse2d::run(*args),
             Command::Predict(args) => models::predict(args),
             Command::Recommend(args) => models::recommend(args),
             Command::Similar(args) => models::similar(args),

@@ -10,7 +10,7 @@ use crate::api::complete::{Biases, CompleteReply, Part};
 use crate::api::{Dataset, Dense, Factors};
 use crate::cli::Outcome;
 use crate::cli::output::brief;
-use crate::cli::plot::{self, Area};
+use crate::cli::plot::{self, Area, chart};
 
 /// A map shows at most this many rows and columns, evenly spread over the matrix.
 const MAP_SIDE: usize = 100;
@@ -94,12 +94,6 @@ fn span(values: impl IntoIterator<Item = f64>) -> Range<f64> {
         Some((only, _)) => only - only.abs().max(1.0)..only + only.abs().max(1.0),
         None => 0.0..1.0,
     }
-}
-
-fn chart<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, plot::Canvas<'b>> {
-    let mut builder = ChartBuilder::on(area);
-    builder.caption(title, ("sans-serif", 18)).margin(14).x_label_area_size(40).y_label_area_size(62);
-    builder
 }
 
 fn heat_map(area: &Area<'_>, title: &str, values: &Array2<f64>, glimpse: &Glimpse) -> Outcome {

@@ -16,6 +16,13 @@ use super::output::{about_file, writable_path};
 /// What a picture is drawn on.
 pub type Area<'a> = DrawingArea<Canvas<'a>, Shift>;
 
+/// A titled chart with room for the labels of both axes.
+pub fn chart<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'static, Canvas<'b>> {
+    let mut builder = ChartBuilder::on(area);
+    builder.caption(title, ("sans-serif", 18)).margin(14).x_label_area_size(40).y_label_area_size(62);
+    builder
+}
+
 pub fn parse_path(text: &str) -> Result<PathBuf, String> {
     match writable_path(text)? {
         (path, extension) if extension == "svg" || extension == "png" => Ok(path),

@@ -17,7 +17,7 @@ use super::output::{Cell, CsvWriter, about_file, tell};
 use crate::api::{Dense, Matrix, QuantizerSpec};
 use crate::numeric::Scalar;
 use crate::observation::{Quantizer, Samples};
-use crate::simulate::{self, LowRankScene, RatingsScene};
+use crate::simulate::{self, LowRankScene, RatingsScene, SpectrumScene};
 
 /// Keeps a mistyped size from filling the machine's memory.
 const MOST_NUMBERS: u64 = 1 << 28;
@@ -28,6 +28,7 @@ Examples:
   quantrank complete simulated-request.json --json > reply.json
   quantrank score simulated-truth.json reply.json
 
+  quantrank simulate spectrum --tones 5
   quantrank simulate ratings --request ratings.csv";
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -36,6 +37,8 @@ enum Kind {
     LowRank,
     /// Stars with a long tail of items, for `complete`: 500 users, 300 items, rank 4, 25000 ratings
     Ratings,
+    /// Tones in two dimensions, for `lse2d`: 40 x 40, 3 tones, 80% observed, 5 dB, 1 bit
+    Spectrum,
 }
 
 /// Write a simulated request, and the truth behind it
@@ -107,6 +110,8 @@ pub fn run(args: Args) -> Outcome {
     let truth = match (args.kind, args.real) {
         (Kind::LowRank, false) => args.low_rank::<Complex64>(),
         (Kind::LowRank, true) => args.low_rank::<f64>(),
+        (Kind::Spectrum, false) => args.spectrum::<Complex64>(),
+        (Kind::Spectrum, true) => args.spectrum::<f64>(),
         (Kind::Ratings, _) => args.ratings(is_table),
     }?;
     write_json(&args.truth, &truth)?;
@@ -140,6 +145,24 @@ impl Args {
         let planted = simulate::low_rank::<T>(&scene);
         write_json(&self.request, &Request::new(&planted.samples, &planted.quantizer)?)?;
         Ok(Truth::of_low_rank(&planted))
+    }
+
+    fn spectrum<T: Scalar>(&self) -> Outcome<Truth> {
+        let usual = SpectrumScene::default();
+        let (rows, cols) = self.shape_or(usual.rows, usual.cols);
+        let scene = SpectrumScene {
+            rows,
+            cols,
+            tones: self.rank.map_or(usual.tones, usize::from),
+            fraction: self.fraction.unwrap_or(usual.fraction),
+            snr_db: self.snr_db.unwrap_or(usual.snr_db),
+            bits: self.bits_or(usual.bits),
+            seed: self.seed,
+        };
+        check_size((rows, cols), scene.tones, rows as u64 * cols as u64)?;
+        let planted = simulate::line_spectrum::<T>(&scene);
+        write_json(&self.request, &Request::new(&planted.samples, &planted.quantizer)?)?;
+        Ok(Truth::of_spectrum(&planted))
     }
 
     fn ratings(&self, is_table: bool) -> Outcome<Truth> {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::api::complete::Biases;
 use crate::api::{Dense, Factors};
 use crate::numeric::Scalar;
-use crate::simulate::{Planted, PlantedRatings};
+use crate::simulate::{Planted, PlantedRatings, PlantedSpectrum};
 
 /// Its fields are named as those of a reply are.
 #[derive(Deserialize, Serialize)]
@@ -43,6 +43,16 @@ impl Truth {
     pub fn of_low_rank<T: Scalar>(planted: &Planted<T>) -> Self {
         let factors = Factors { u: Dense::from_scalars(planted.u.view()), v: Dense::from_scalars(planted.v.view()) };
         Self { factors: Some(factors), ..Self::bare(planted.u.ncols(), planted.noise_variance) }
+    }
+
+    pub fn of_spectrum<T: Scalar>(planted: &PlantedSpectrum<T>) -> Self {
+        let (rows, cols) = planted.samples.shape;
+        let tones = planted.tones.iter().map(|tone| Tone {
+            theta: (rows > 1).then_some(tone.theta),
+            phi: (cols > 1).then_some(tone.phi),
+            amplitude: Amplitude { magnitude: tone.amplitude.norm(), phase: tone.amplitude.arg() },
+        });
+        Self { components: Some(tones.collect()), ..Self::bare(planted.tones.len(), planted.noise_variance) }
     }
 
     pub fn of_ratings(planted: &PlantedRatings) -> Self {
