@@ -81,12 +81,12 @@ impl Solve {
     ) -> Result<Vec<u8>, Problem> {
         let service = &self.service;
         let payload = payload.inflate(service.capacity.inflated_limit(), reservation)?;
-        reservation.resize_when_free(parsing_memory(&payload), || self.is_unwanted())?;
+        self.reserve(reservation, parsing_memory(&payload))?;
         let job = J::prepare(parse(payload)?, &service.context)?;
         timings.lap("parse");
 
         let memory = job.memory();
-        reservation.resize_when_free(memory, || self.is_unwanted())?;
+        self.reserve(reservation, memory)?;
         reservation.settle();
         let width = admission::pool_width(memory, service.threads, service.queue.running());
         let this = Arc::clone(self);
@@ -98,6 +98,11 @@ impl Solve {
         let json = json::write(&reply, &service.context.limits);
         timings.lap("encode");
         json
+    }
+
+    fn reserve(&self, reservation: &mut Reservation, bytes: u64) -> Result<(), Problem> {
+        let outcome = reservation.resize_when_free(bytes, || self.is_unwanted());
+        if self.is_unwanted() { Err(Problem::new(CLIENT_LEFT, "the solve was cancelled")) } else { Ok(outcome?) }
     }
 
     fn observer(&self) -> impl FnMut(&Step) -> Signal {
@@ -121,7 +126,7 @@ impl Solve {
     /// Counts an abandoned solve, and tells a client that is still there why it was.
     fn explain(&self, outcome: Result<Vec<u8>, Problem>) -> Result<Vec<u8>, Problem> {
         match outcome {
-            Err(problem) if problem.status == CLIENT_LEFT || (problem.status == 429 && self.is_unwanted()) => {
+            Err(problem) if problem.status == CLIENT_LEFT => {
                 self.service.metrics.cancellations.inc();
                 tracing::info!("solve cancelled");
                 Err(Refusal::Draining.into())

@@ -7,6 +7,7 @@ use axum::response::Response;
 
 use crate::api::Problem;
 use crate::api::complete::{CompleteJob, CompleteReply, CompleteRequest};
+use crate::api::lse2d::{Lse2dJob, Lse2dReply, Lse2dRequest};
 use crate::service::Service;
 use crate::service::solve::solve;
 
@@ -20,4 +21,16 @@ use crate::service::solve::solve;
 )]
 pub(super) async fn complete(State(service): State<Arc<Service>>, request: Request) -> Result<Response, Problem> {
     solve::<CompleteJob>(service, request).await
+}
+
+/// Find the two-dimensional frequencies in a frame
+///
+/// Takes a frame of samples, quantized and perhaps with holes, and returns how many tones it holds, where, how strong,
+/// and with what standard errors.
+#[utoipa::path(
+    post, path = "/lse2d", tag = "solves", request_body = Lse2dRequest,
+    responses((status = OK, description = "The components, strongest first", body = Lse2dReply)),
+)]
+pub(super) async fn lse2d(State(service): State<Arc<Service>>, request: Request) -> Result<Response, Problem> {
+    solve::<Lse2dJob>(service, request).await
 }
