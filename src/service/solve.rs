@@ -163,6 +163,7 @@ mod tests {
     struct FaultyJob;
 
     impl Job for FaultyJob {
+        const PURPOSE: crate::formats::Purpose = crate::formats::Purpose::Completion;
         type Request = CompleteRequest;
         type Reply = CompleteReply;
 

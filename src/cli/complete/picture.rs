@@ -101,7 +101,7 @@ fn heat_map(area: &Area<'_>, title: &str, values: &Array2<f64>, glimpse: &Glimps
     let (height, width) = ((values.nrows() * down) as f64, (values.ncols() * across) as f64);
     let mut chart = chart(area, title).build_cartesian_2d(0.0..width, -height..0.0)?;
     let whole = |position: &f64| if position.fract() == 0.0 { position.abs().to_string() } else { String::new() };
-    let legend = format!("dark {} to bright {}", brief(range.start), brief(range.end));
+    let legend = format!("dark {} to bright {}", tick(range.start), tick(range.end));
     let mut axes = chart.configure_mesh();
     axes.disable_mesh().x_labels(6).y_labels(6).x_label_formatter(&whole).y_label_formatter(&whole);
     axes.x_desc(legend).y_desc("row").draw()?;
@@ -126,7 +126,7 @@ fn strengths(area: &Area<'_>, Factors { u, v }: &Factors) -> Outcome {
     let mut chart = chart(area, &title).build_cartesian_2d(0.4..strengths.len().max(1) as f64 + 0.6, 0.0..top)?;
     let whole = |position: &f64| if position.fract() == 0.0 { position.to_string() } else { String::new() };
     let mut axes = chart.configure_mesh();
-    axes.disable_mesh().x_labels(8).y_labels(6).x_label_formatter(&whole).y_label_formatter(&|y| brief(*y));
+    axes.disable_mesh().x_labels(8).y_labels(6).x_label_formatter(&whole).y_label_formatter(&|y| tick(*y));
     axes.x_desc("column of the factors").draw()?;
     let bar = |(k, &strength)| Rectangle::new([(k as f64 + 0.6, 0.0), (k as f64 + 1.4, strength)], INK.filled());
     chart.draw_series(strengths.iter().enumerate().map(bar))?;
@@ -180,4 +180,14 @@ fn items(area: &Area<'_>, factors: &Factors, biases: &Biases) -> Outcome {
         Circle::new((factor(item, 0), factor(item, 1)), 2, colour.filled())
     }))?;
     Ok(())
+}
+
+/// A number for an axis, without the zeros that pad it to four digits.
+fn tick(number: f64) -> String {
+    let text = brief(number);
+    if text.contains('.') && !text.contains('e') {
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        text
+    }
 }
