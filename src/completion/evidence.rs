@@ -1,38 +1,62 @@
-//! How much the data supports each column of the factors.
+//! How much the data supports each column of the factors. The formulas hold near a fixed point of the iteration.
 
-use ndarray::{Array1, Axis};
+use ndarray::{Array1, ArrayView1, Axis};
 
 use super::posterior::Posterior;
+use super::solver::Solver;
 use crate::numeric::Scalar;
-use crate::numeric::simd::Float;
-use crate::observation::Side;
+use crate::observation::{Layout, Side};
 
-/// The support for each column, valid near a fixed point of the iteration.
-pub(super) struct Support {
-    /// `t`, as the probe measures it. No fixed point has a column below 1.
-    pub strengths: Array1<f64>,
-    /// What the variational bound would lose without the column, in nats for complex data and half-nats for real.
-    pub evidence: Array1<f64>,
+/// The log odds by which a column must beat its absence.
+const MARGIN: f64 = 2.0;
+
+/// `t` of each column, as the probe measures it: the mean of `|u|^2 / Var u`, balanced between the two sides.
+pub(super) fn strengths<T: Scalar>(posterior: &Posterior<T, f64>) -> Array1<f64> {
+    let [rows, cols] = Side::BOTH.map(|side| {
+        let factor = posterior.factor(side);
+        (factor.means().mapv(|x| x.square()) / factor.variances()).sum_axis(Axis(0)) / (factor.count() as f64)
+    });
+    (rows * cols).sqrt()
 }
 
-impl Support {
-    /// At a fixed point, a column's gain in fit is `sum |u|^2 / Var u` on either side, and its divergence from the
-    /// prior is `-sum ln(gamma Var u)` over both.
-    pub fn strengths<T: Scalar, F: Float>(posterior: &Posterior<T, F>) -> Array1<f64> {
-        let [rows, cols] = Side::BOTH.map(|side| {
-            let factor = posterior.factor(side);
-            (factor.means().mapv(|x| x.square()) / factor.variances()).sum_axis(Axis(0)) / (factor.count() as f64)
-        });
-        (rows * cols).mapv(f64::sqrt)
-    }
+/// The column with the least evidence, among those that noise may have made.
+pub(super) fn unsupported_column<T: Scalar>(
+    solver: &Solver<T, f64>,
+    precisions: &[f64],
+    noise_is_learned: bool,
+) -> Option<usize> {
+    let factors = Side::BOTH.map(|side| solver.posterior.factor(side));
+    // The divergence from the prior. Its other terms cancel once `gamma` is learned.
+    let [row_costs, col_costs] =
+        factors.map(|factor| -(factor.variances() * ArrayView1::from(precisions)).ln().sum_axis(Axis(0)));
+    let (size, cells) = ((factors[0].count() as f64 * factors[1].count() as f64).sqrt(), solver.layout.cell_count() as f64);
+    let (strengths, reach) = (strengths(&solver.posterior), reach_of_noise(&solver.layout));
+    // What the variational bound would lose without the column.
+    let evidence = |column: usize| {
+        let fit = strengths[column] * size;
+        // A learned noise would take up part of the slack.
+        let fit = if noise_is_learned { cells * (fit / cells).ln_1p() } else { fit };
+        (fit - row_costs[column] - col_costs[column]) * T::PARTS as f64 / 2.0
+    };
+    let suspects = (0..precisions.len()).filter(|&column| evidence(column) < MARGIN && strengths[column] < reach);
+    suspects.min_by(|&a, &b| evidence(a).total_cmp(&evidence(b)))
+}
 
-    pub fn new<T: Scalar, F: Float>(posterior: &Posterior<T, F>, precisions: &[f64]) -> Self {
-        let [rows, cols] = Side::BOTH.map(|side| posterior.factor(side));
-        let precisions = Array1::from(precisions.to_vec());
-        let [row_cost, col_cost] =
-            [rows, cols].map(|factor| -(factor.variances() * &precisions).ln().sum_axis(Axis(0)));
-        let strengths = Self::strengths(posterior);
-        let evidence = &strengths * (rows.count() as f64 * cols.count() as f64).sqrt() - row_cost - col_cost;
-        Self { strengths, evidence }
-    }
+/// A strength that noise is very unlikely to give. The variational bound alone asks for 2.5 however large the matrix,
+/// but the largest singular value of a large one stays much closer to the edge of its bulk.
+fn reach_of_noise(layout: &Layout) -> f64 {
+    const TRACY_WIDOM_DEVIATIONS: f64 = 4.0;
+    /// Rows with few samples have heavier tails, which push the edge out by this much over their count.
+    const SPARSITY: f64 = 6.0;
+    /// Beyond this excess the matrix is too small for these asymptotics.
+    const ASYMPTOTIC: f64 = 0.9;
+    let [m, n] = Side::BOTH.map(|side| (layout.kept(side).len() as f64).sqrt());
+    let deviation = (m + n) * (1.0 / m + 1.0 / n).cbrt() / (m * n);
+    let [thin_rows, thin_cols] = Side::BOTH.map(|side| {
+        let pattern = layout.pattern(side);
+        (0..pattern.height()).map(|row| 1.0 / pattern.cells(row).len() as f64).sum::<f64>() / pattern.height() as f64
+    });
+    // `t + 1/t - 2` is the squared singular value's excess over the edge.
+    let excess = TRACY_WIDOM_DEVIATIONS * deviation + SPARSITY * thin_rows.max(thin_cols);
+    if excess < ASYMPTOTIC { 1.0 + excess / 2.0 + (excess + excess * excess / 4.0).sqrt() } else { f64::INFINITY }
 }

@@ -50,29 +50,29 @@ pub(crate) struct Likelihood<F> {
     pub relative_noise: Option<Vec<F>>,
 }
 
-/// Sums over the cells, from which the evidence's slope and curvature in the noise variance follow.
+/// Sums over the cells, each weighted by its noise variance, that say which way the noise variance should go.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct NoiseScore {
     /// `|g|^2`: how large the leave-one-out residuals are.
     observed: f64,
     /// `h`: how large they should be.
     expected: f64,
-    /// `h^2`: the Fisher information, for unquantized samples.
-    information: f64,
+    /// `h shrink`: how much of `h` responds to the noise, rather than to the width of the bins.
+    responsive: f64,
 }
 
 impl NoiseScore {
-    /// A scoring step towards the evidence's fixed point `sum |g|^2 = sum h`. The paper's own update counts
-    /// quantization error as noise.
-    pub fn step(self) -> f64 {
-        (self.observed - self.expected) / self.information.max(f64::MIN_POSITIVE)
+    /// The factor on the noise variance that aims at the evidence's fixed point, `sum |g|^2 = sum h`. The paper's own
+    /// update counts quantization error as noise.
+    pub fn factor(self) -> f64 {
+        (self.observed / self.expected).powf((self.expected / self.responsive).min(3.0))
     }
 
     fn plus(self, other: Self) -> Self {
         Self {
             observed: self.observed + other.observed,
             expected: self.expected + other.expected,
-            information: self.information + other.information,
+            responsive: self.responsive + other.responsive,
         }
     }
 }
@@ -106,9 +106,7 @@ impl<F: Float> Likelihood<F> {
             });
             score
         });
-        let score = tasks.collect::<Vec<_>>().into_iter().fold(NoiseScore::default(), NoiseScore::plus);
-        // The cells were weighted by their noise, where the slope wants only their relative noise.
-        NoiseScore { information: score.information / self.noise_variance, ..score }
+        tasks.collect::<Vec<_>>().into_iter().fold(NoiseScore::default(), NoiseScore::plus)
     }
 
     /// Tilts the cavities of `cells` by their samples, a block at a time.
@@ -178,7 +176,7 @@ impl<F: Float> Likelihood<F> {
 #[inline(always)]
 fn match_moments<T: Scalar, F: Float>(cavities: &[F], tilted: &Tilted, sites: &mut [F]) -> NoiseScore {
     let (stride, parts) = (Records::<T, F>::STRIDE, T::PARTS as f64);
-    let (mut observed, mut expected) = ([0.0; BLOCK_CELLS], [0.0; BLOCK_CELLS]);
+    let [mut observed, mut expected, mut responsive] = [[0.0; BLOCK_CELLS]; 3];
     let records = sites.chunks_exact_mut(stride).zip(cavities.chunks_exact(stride));
     for (cell, (site, cavity)) in (0..BLOCK_CELLS).zip(records) {
         let ((variance, mean), noise) = (Records::<T, F>::read(cavity), tilted.noise[cell]);
@@ -190,8 +188,9 @@ fn match_moments<T: Scalar, F: Float>(cavities: &[F], tilted: &Tilted, sites: &m
         let gain = (variance + noise) / (noise + variance * (1.0 - shrink));
         Records::write(site, curvature * gain, (mean.mul_real(curvature) + slope).mul_real(gain));
         (observed[cell], expected[cell]) = (noise * slope.square(), noise * curvature);
+        responsive[cell] = noise * curvature * shrink;
     }
-    NoiseScore { observed: sum(observed), expected: sum(expected), information: sum(expected.map(|h| h * h)) }
+    NoiseScore { observed: sum(observed), expected: sum(expected), responsive: sum(responsive) }
 }
 
 /// Adds by halves, which vectorises.

@@ -60,6 +60,10 @@ impl Noise {
         solver.likelihood.update_sites(&mut solver.messages);
     }
 
+    pub fn is_learning(&self) -> bool {
+        self.is_learning
+    }
+
     pub fn is_steady(&self) -> bool {
         self.last_step < STEADY
     }

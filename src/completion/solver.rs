@@ -92,7 +92,7 @@ impl<T: Scalar, F: Float> Solver<T, F> {
     /// Returns the size of that step, as the logarithm of its factor.
     pub fn learn_noise(&mut self, floor: f64) -> f64 {
         let old = self.likelihood.noise_variance;
-        let wanted = old + self.likelihood.update_sites(&mut self.messages).step();
+        let wanted = old * self.likelihood.update_sites(&mut self.messages).factor();
         self.likelihood.noise_variance = wanted.clamp(old / LARGEST_NOISE_STEP, old * LARGEST_NOISE_STEP).max(floor);
         let step = (self.likelihood.noise_variance / old).ln().abs();
         // A small step can wait for the next iteration's sites.

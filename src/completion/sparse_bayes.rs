@@ -8,7 +8,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::alignment::Alignment;
-use super::evidence::Support;
+use super::evidence::{strengths, unsupported_column};
 use super::noise::Noise;
 use super::probe::Probe;
 use super::solver::{Model, Solver};
@@ -117,12 +117,8 @@ impl SparseBayes {
 
     /// Drops the weakest column if the bound is higher without it.
     fn drop_unsupported<T: Scalar>(&mut self, solver: &mut Solver<T, f64>) -> bool {
-        let support = Support::new(&solver.posterior, self.precisions());
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("t {:.2} ev {:.1}", support.strengths, support.evidence);
-        }
-        let weakest = support.evidence.iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1));
-        let Some((dropped, _)) = weakest.filter(|(_, evidence)| **evidence < 0.0) else { return false };
+        let unsupported = unsupported_column(solver, self.precisions(), self.noise.is_learning());
+        let Some(dropped) = unsupported else { return false };
         self.retain(solver, |column| column != dropped);
         self.age = 0;
         true
@@ -157,7 +153,7 @@ impl<T: Scalar> Model<T, f64> for SparseBayes {
 
     fn learn_priors(&mut self, solver: &mut Solver<T, f64>) -> Result<(), Error> {
         self.align(solver)?;
-        let (strengths, least) = (Support::strengths(&solver.posterior), if self.grace > 0 { 1e-3 } else { FADING });
+        let (strengths, least) = (strengths(&solver.posterior), if self.grace > 0 { 1e-3 } else { FADING });
         self.retain(solver, |column| strengths[column] > least);
         Ok(())
     }
