@@ -10,6 +10,7 @@ mod ids;
 mod numeric;
 mod observation;
 mod progress;
+pub mod ratings;
 mod service;
 mod simulate;
 pub mod spectrum;

@@ -29,7 +29,8 @@ pub(super) fn unsupported_column<T: Scalar>(
     // The divergence from the prior. Its other terms cancel once `gamma` is learned.
     let [row_costs, col_costs] =
         factors.map(|factor| -(factor.variances() * ArrayView1::from(precisions)).ln().sum_axis(Axis(0)));
-    let (size, cells) = ((factors[0].count() as f64 * factors[1].count() as f64).sqrt(), solver.layout.cell_count() as f64);
+    let (size, cells) =
+        ((factors[0].count() as f64 * factors[1].count() as f64).sqrt(), solver.layout.cell_count() as f64);
     let (strengths, reach) = (strengths(&solver.posterior), reach_of_noise(&solver.layout));
     // What the variational bound would lose without the column.
     let evidence = |column: usize| {

@@ -185,23 +185,7 @@ pub(crate) fn learned_scale<T: Scalar, F: crate::numeric::simd::Float>(
 }
 
 fn data_warnings<T: Scalar>(observations: &Observations<T>, layout: &Layout, estimate: &LowRank<T>) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    if layout.repeats > 0 {
-        let message = format!("{} samples repeat a cell; each counts as a measurement of its own", layout.repeats);
-        warnings.push(Warning::new("repeated_cells", message));
-    }
-    let (height, width) = observations.shape();
-    for (side, size, code, name) in
-        [(Side::Rows, height, "empty_rows", "rows"), (Side::Cols, width, "empty_cols", "columns")]
-    {
-        let kept = layout.kept(side);
-        if kept.len() < size {
-            let (empty, first) = (size - kept.len(), kept.iter().zip(0..).take_while(|(kept, at)| *kept == at).count());
-            let message =
-                format!("{empty} of {size} {name} have no observation and get their prior, the first at index {first}");
-            warnings.push(Warning::new(code, message));
-        }
-    }
+    let mut warnings = layout.warnings(observations.shape(), "each counts as a measurement of its own");
     if estimate.noise_source == NoiseSource::Convention && estimate.scale.is_none() {
         let message = "signs alone cannot tell the scale, so the estimate is relative to a noise variance of 1; \
                        give noise_variance, a dither or a threshold other than 0 to fix it";

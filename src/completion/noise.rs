@@ -60,6 +60,11 @@ impl Noise {
         solver.likelihood.update_sites(&mut solver.messages);
     }
 
+    /// Keeps the noise variance where it is.
+    pub fn hold(&mut self) {
+        self.is_learning = false;
+    }
+
     pub fn is_learning(&self) -> bool {
         self.is_learning
     }
@@ -81,7 +86,7 @@ impl Noise {
 
     /// From now on uses the noise variance that was given. True if that changes it.
     pub fn take_as_given<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) -> bool {
-        if self.given.is_none() || !solver.has_scale {
+        if self.given.is_none() || !solver.has_scale || !self.is_learning {
             return false;
         }
         self.is_learning = false;

@@ -50,8 +50,9 @@ impl<T: Scalar, F: Float> Posterior<T, F> {
         &mut self.halves[side as usize].beliefs
     }
 
-    pub fn into_factors(self) -> [Gaussians<T, F>; 2] {
-        self.halves.map(|half| half.beliefs)
+    pub fn release_working_memory(&mut self) {
+        self.sites_by_column = Records::zeros(0);
+        self.halves.iter_mut().for_each(|half| half.moments = Moments::zeros::<T>(0, 0, self.strip_width));
     }
 
     /// Replaces each row `u` of one factor by `u basis`, which may have more or fewer columns.

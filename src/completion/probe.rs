@@ -16,6 +16,8 @@ use crate::numeric::simd::Float;
 use crate::numeric::sparse::Weights;
 use crate::observation::Side;
 
+/// A candidate is worth trying from this strength, which noise seldom reaches.
+pub(crate) const PROMISING: f64 = 1.5;
 /// Products with the residuals and their adjoint in one probe.
 const DEPTH: usize = 4;
 
@@ -50,8 +52,9 @@ impl<T: Scalar> Probe<T> {
 
         // Whitening gives each row and column the same noise, however many samples it has.
         let (information, size) = (row_sums.sum(), (m as f64 * n as f64).sqrt());
-        let row_weights = row_sums.mapv(|sum| T::from_real(information / size / sum)).insert_axis(Axis(1));
-        let col_weights = col_sums.mapv(|sum| T::from_real(1.0 / sum.sqrt())).insert_axis(Axis(1));
+        let floor = (1e-9 * information / size).max(1e-100);
+        let row_weights = row_sums.mapv(|sum| T::from_real(information / size / sum.max(floor))).insert_axis(Axis(1));
+        let col_weights = col_sums.mapv(|sum| T::from_real(1.0 / sum.max(floor).sqrt())).insert_axis(Axis(1));
         let apply = |block: &Array2<T>| {
             let half = multiply(solver, Side::Rows, &by_row, &(block * &col_weights)) * &row_weights;
             multiply(solver, Side::Cols, &by_col, &half) * &col_weights

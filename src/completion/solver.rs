@@ -88,6 +88,12 @@ impl<T: Scalar, F: Float> Solver<T, F> {
         movement.relative_step(self.has_scale)
     }
 
+    /// Frees all but the posterior's beliefs and the data, after which the solver cannot iterate.
+    pub fn release_working_memory(&mut self) {
+        self.messages = Messages::new(0);
+        self.posterior.release_working_memory();
+    }
+
     /// Updates the sites, and steps the noise variance towards the evidence's maximum above `floor`.
     /// Returns the size of that step, as the logarithm of its factor.
     pub fn learn_noise(&mut self, floor: f64) -> f64 {

@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::alignment::Alignment;
 use super::evidence::{strengths, unsupported_column};
 use super::noise::Noise;
-use super::probe::Probe;
+use super::probe::{PROMISING, Probe};
 use super::solver::{Model, Solver};
 use crate::error::Error;
 use crate::numeric::Scalar;
@@ -22,8 +22,6 @@ pub(crate) fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name).map_or(default, |text| text.parse().unwrap())
 }
 
-/// A candidate is worth trying from this strength, which noise seldom reaches.
-const PROMISING: f64 = 1.5;
 /// A column below this strength is on its way to zero.
 const FADING: f64 = 0.8;
 /// The change, in posterior standard deviations, below which the evidence and the residuals can be trusted.

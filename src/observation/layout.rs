@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::numeric::sparse::Pattern;
+use crate::warning::Warning;
 
 /// What to do when a cell is given more than once.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +35,7 @@ pub(crate) struct Layout {
     /// The cell at each place in column order.
     column_order: Vec<u32>,
     /// Samples whose cell had been given before.
-    pub repeats: usize,
+    repeats: usize,
 }
 
 impl Layout {
@@ -82,6 +83,27 @@ impl Layout {
     /// The original index of each row or column.
     pub fn kept(&self, side: Side) -> &[u32] {
         &self.kept[side as usize]
+    }
+
+    /// Warns of repeated cells, saying how they are `treated`, and of empty rows and columns.
+    pub fn warnings(&self, (height, width): (usize, usize), treated: &str) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        if self.repeats > 0 {
+            warnings.push(Warning::new("repeated_cells", format!("{} samples repeat a cell; {treated}", self.repeats)));
+        }
+        for (kept, size, code, name) in
+            [(&self.kept[0], height, "empty_rows", "rows"), (&self.kept[1], width, "empty_cols", "columns")]
+        {
+            if kept.len() < size {
+                let (empty, first) =
+                    (size - kept.len(), kept.iter().zip(0..).take_while(|(kept, at)| *kept == at).count());
+                let message = format!(
+                    "{empty} of {size} {name} have no observation and get their prior, the first at index {first}"
+                );
+                warnings.push(Warning::new(code, message));
+            }
+        }
+        warnings
     }
 
     /// Copies a record of one to three items for each cell from row order to column order.

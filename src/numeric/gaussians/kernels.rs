@@ -186,6 +186,21 @@ impl<S: Simd, T: Scalar, F: Float> Kernels<S, T, F> {
         }
     }
 
+    /// The sum over the lanes of `x C x^H`. `vectors` is laid out as a batch's means are.
+    #[inline(always)]
+    pub fn quadratic_forms(self, batch: &[F], vectors: &[F]) -> F {
+        let mut total = Lanes::zero(self.simd);
+        for row in 0..self.dim {
+            let own = self.mean(vectors, row);
+            let mut half = own.conj().scaled(self.entry(batch, row, row).re * F::narrow(0.5));
+            for col in 0..row {
+                half = half.add_product(self.entry(batch, row, col), self.mean(vectors, col).conj());
+            }
+            total = total.add_product(own, half);
+        }
+        total.re.sum() * F::narrow(2.0)
+    }
+
     /// Copies a batch to a workspace: the lower triangle, then the mean as one more row.
     #[inline(always)]
     fn unpack(self, batch: &[F], workspace: &mut [F]) {

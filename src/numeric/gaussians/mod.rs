@@ -86,8 +86,21 @@ impl<T: Scalar, F: Float> Gaussians<T, F> {
     }
 
     /// The diagonal of each covariance.
-    pub fn variances(&self) -> Array2<f64> {
-        Array2::from_shape_fn((self.count, self.dim), |(index, at)| self.packed(index, packed_index::<T>(at, at)))
+    pub fn variances(&self) -> Array2<F> {
+        self.by_gaussian(|at| self.dim * T::PARTS + packed_index::<T>(at, at))
+    }
+
+    /// A row for each Gaussian, of its numbers `place(0)` to `place(dim - 1)`.
+    fn by_gaussian(&self, place: impl Fn(usize) -> usize) -> Array2<F> {
+        let places: Vec<usize> = (0..self.dim).map(|at| place(at) * F::LINE).collect();
+        let mut numbers = Vec::with_capacity(self.count.next_multiple_of(F::LINE) * self.dim);
+        for (batch, lane) in
+            self.data.chunks_exact(self.batch_length()).flat_map(|batch| (0..F::LINE).map(move |lane| (batch, lane)))
+        {
+            numbers.extend(places.iter().map(|place| batch[place + lane]));
+        }
+        numbers.truncate(self.count * self.dim);
+        Array2::from_shape_vec((self.count, self.dim), numbers).expect("there is a row for each Gaussian")
     }
 
     /// One number of one packed covariance.
@@ -176,6 +189,40 @@ impl<T: Scalar, F: Float> Gaussians<T, F> {
 
     fn task_batches(&self) -> usize {
         (TASK_NUMBERS / self.batch_length()).max(8)
+    }
+}
+
+impl<F: Float> Gaussians<f64, F> {
+    /// The means at the precision that they are kept in.
+    pub fn narrow_means(&self) -> Array2<F> {
+        self.by_gaussian(|at| at)
+    }
+
+    /// Sets one Gaussian to the first coordinates of another, which may have more.
+    pub fn set(&mut self, index: usize, mean: &ndarray::ArrayRef1<F>, packed_covariance: &ndarray::ArrayRef1<F>) {
+        let (first, dim) = (self.position(index, 0), self.dim);
+        let mut places = self.data[first..].iter_mut().step_by(F::LINE);
+        mean.iter().take(dim).zip(places.by_ref()).for_each(|(&from, to)| *to = from);
+        packed_covariance.iter().take(packed_length::<f64>(dim)).zip(places).for_each(|(&from, to)| *to = from);
+    }
+
+    /// The sum of `x C x^T`, where `x` is the row of `vectors` that goes with the covariance `C`.
+    pub fn sum_of_quadratic_forms(&self, vectors: &ArrayRef2<F>) -> f64 {
+        let (arch, mut lines) = (Arch::new(), Aligned::zeros(self.dim * F::LINE));
+        let batches =
+            self.data.chunks_exact(self.batch_length()).zip(vectors.axis_chunks_iter(ndarray::Axis(0), F::LINE));
+        let mut total = 0.0;
+        for (batch, vectors) in batches {
+            lines.fill(F::zero());
+            for (lane, vector) in vectors.rows().into_iter().enumerate() {
+                lines.chunks_exact_mut(F::LINE).zip(vector).for_each(|(line, &x)| line[lane] = x);
+            }
+            dispatch!(arch, |simd| for_each_register!(simd, |lane| {
+                total +=
+                    Kernels::<_, f64, F>::new(simd, self.dim).quadratic_forms(&batch[lane..], &lines[lane..]).widen();
+            }));
+        }
+        total
     }
 }
 

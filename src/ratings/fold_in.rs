@@ -1,0 +1,87 @@
+//! A user's posterior from their ratings, with the items held as they were fitted.
+
+use std::collections::BTreeMap;
+
+use ndarray::{Array1, Axis};
+
+use super::model::{RatingsModel, User};
+use super::noise_scales;
+use crate::completion::likelihood::{Data, Likelihood};
+use crate::completion::solver::Solver;
+use crate::completion::thresholds::Thresholds;
+use crate::error::Error;
+use crate::observation::{Layout, Repeats, Side};
+
+/// With the items fixed, the sites and the user's noise scale settle within this many.
+const ITERATIONS: usize = 8;
+
+impl RatingsModel {
+    /// A user of the fit, or with `None` a stranger. `fresh` ratings, as `(item, value)`, are added to those they had
+    /// and replace any of the same item. Nothing is refitted.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], with the position in `fresh`, for an item outside the model or a value off its scale.
+    pub fn user(&self, row: Option<usize>, fresh: &[(usize, f64)]) -> Result<User, Error> {
+        let row = row.filter(|&row| row < self.users.size());
+        let known = row.into_iter().flat_map(|row| self.history.of(row));
+        if fresh.is_empty() {
+            let (users, at) = (&self.users, self.users.row_of(row));
+            let (mean, covariance) = (users.means.row(at).to_owned(), users.covariances.row(at).to_owned());
+            return Ok(User::new(mean, covariance, users.noise_scales[at], known.map(|(item, _)| item).collect()));
+        }
+        let mut ratings: BTreeMap<usize, f32> = known.collect();
+        for (at, &(item, value)) in fresh.iter().enumerate() {
+            if item >= self.items.size() {
+                return Err(Error::invalid_at("cols", at, format!("the model has no item {item}")));
+            }
+            ratings.insert(item, self.encode(value).map_err(|reason| Error::invalid_at("values", at, reason))?);
+        }
+        self.fold_in(row, &ratings)
+    }
+
+    /// A rating as the history keeps it.
+    fn encode(&self, value: f64) -> Result<f32, String> {
+        let Some(scale) = &self.scale else {
+            let scaled = (value - self.offset) / self.unit;
+            let (low, high) = self.range;
+            let refusal = || format!("{value:?} is far outside the fitted ratings, which run from {low} to {high}");
+            return (scaled.abs() < 1e4).then_some(scaled as f32).ok_or_else(refusal);
+        };
+        let (levels, (low, high)) = (scale.levels.len(), self.range);
+        let refusal = || format!("{value:?} is not one of the model's {levels} levels, from {low} to {high}");
+        scale.levels.iter().position(|&level| level == value).map(|rank| rank as f32).ok_or_else(refusal)
+    }
+
+    /// Runs the solver on a matrix of one row, and never updates its columns.
+    fn fold_in(&self, row: Option<usize>, ratings: &BTreeMap<usize, f32>) -> Result<User, Error> {
+        let (items, cols): (Vec<usize>, Vec<u32>) = ratings.keys().zip(0..).unzip();
+        let (layout, _) = Layout::new((1, items.len()), &vec![0; items.len()], &cols, Repeats::KeepAll);
+        let data = match &self.scale {
+            Some(scale) => Data::Ordinal {
+                ranks: ratings.values().map(|&rank| rank as u16).collect(),
+                thresholds: Thresholds::new(scale.thresholds.iter().map(|threshold| threshold / self.unit)),
+            },
+            None => Data::Exact(ratings.values().map(|&value| value.into()).collect()),
+        };
+        let likelihood =
+            Likelihood { data, noise_variance: self.noise_variance / self.unit / self.unit, relative_noise: None };
+        let mut solver = Solver::new(layout, likelihood, self.users.means.ncols(), true);
+        self.users.load_into(solver.posterior.factor_mut(Side::Rows), [self.users.row_of(None)].into_iter());
+        self.items.load_into(solver.posterior.factor_mut(Side::Cols), items.iter().copied());
+        let prior = self.users.spread.prior(Side::Rows, self.history.prior_mean(row, &items).insert_axis(Axis(0)));
+        let mut scales = [Array1::ones(1), self.items.noise_scales.select(Axis(0), &items)];
+
+        for iteration in 0..ITERATIONS {
+            solver.update_cavities();
+            noise_scales::apply(&mut solver, &scales);
+            solver.likelihood.update_sites(&mut solver.messages);
+            if iteration > 0 {
+                noise_scales::learn(&solver, &mut scales, &[Side::Rows]);
+            }
+            solver.posterior.update(Side::Rows, &solver.layout, &solver.messages.sites, &prior)?;
+        }
+        let belief = solver.posterior.factor(Side::Rows);
+        let covariance = (0..self.users.covariances.ncols()).map(|at| belief.packed(0, at) as f32).collect();
+        Ok(User::new(belief.narrow_means().remove_axis(Axis(0)), covariance, scales[0][0], items))
+    }
+}
