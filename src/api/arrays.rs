@@ -129,7 +129,7 @@ impl<'de> DeserializeSeed<'de> for &mut Ids {
 }
 
 /// What one cell of a table may be written as.
-trait Cell: Sized {
+pub(super) trait Cell: Sized {
     const EXPECTED: &str;
     const NULL: Option<Self> = None;
 

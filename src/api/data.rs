@@ -129,23 +129,7 @@ fn from_dense(
     check_shape("/mask", mask.as_ref().map(Array2::dim), shape)?;
     check_shape("/shape", claimed, shape)?;
 
-    let (mut rows, mut cols) = (Vec::new(), Vec::new());
-    for ((row, col), value) in values.indexed_iter() {
-        if mask.as_ref().is_some_and(|mask| !mask[(row, col)]) {
-            continue;
-        }
-        if imag.as_ref().is_some_and(|imag| imag[(row, col)].is_nan() != value.is_nan()) {
-            let absent = if value.is_nan() { "values" } else { "imag" };
-            return Err(Problem::invalid(
-                format!("/observations/{absent}/{row}/{col}"),
-                format!("at row {row}, column {col} only `{absent}` is null: a cell needs both parts or neither"),
-            ));
-        }
-        if !value.is_nan() {
-            rows.push(row as u32);
-            cols.push(col as u32);
-        }
-    }
+    let (rows, cols) = observed_cells(&values, imag.as_ref(), mask.as_ref())?;
     if rows.is_empty() {
         return Err(match mask {
             Some(_) => Problem::invalid("/mask", "nothing is observed: `mask` leaves no cell that has a value"),
@@ -156,6 +140,35 @@ fn from_dense(
     let values = Parts { real: gather(&values), imag: imag.as_ref().map(gather) };
     let axes = Axes { rows: Axis::Indices(shape.0), cols: Axis::Indices(shape.1) };
     Ok(Dataset::new(Form::Dense, axes, rows, cols, values, quantizer))
+}
+
+/// The rows and the columns of the cells that have a value and are not masked.
+fn observed_cells(
+    values: &Array2<f64>,
+    imag: Option<&Array2<f64>>,
+    mask: Option<&Array2<bool>>,
+) -> Result<(Vec<u32>, Vec<u32>), Problem> {
+    let (mut rows, mut cols, mut found) = (Vec::new(), Vec::new(), vec![0; values.ncols()]);
+    for (row, real) in values.outer_iter().enumerate() {
+        let (imag, mask) = (imag.map_or(real, |imag| imag.row(row)), mask.map(|mask| mask.row(row)));
+        let mut count = 0;
+        for col in 0..real.len() {
+            let (counts, has_value) = (mask.is_none_or(|mask| mask[col]), !real[col].is_nan());
+            if imag[col].is_nan() == has_value && counts {
+                let absent = if has_value { "imag" } else { "values" };
+                return Err(Problem::invalid(
+                    format!("/observations/{absent}/{row}/{col}"),
+                    format!("at row {row}, column {col} only `{absent}` is null: a cell needs both parts or neither"),
+                ));
+            }
+            // Written whether or not it is kept, since a branch on a random mask is mispredicted half the time.
+            found[count] = col as u32;
+            count += usize::from(counts & has_value);
+        }
+        cols.extend_from_slice(&found[..count]);
+        rows.resize(cols.len(), row as u32);
+    }
+    Ok((rows, cols))
 }
 
 fn gather(matrix: &Array2<f64>, rows: &[u32], cols: &[u32]) -> Vec<f64> {

@@ -6,6 +6,7 @@ mod arrays;
 pub mod complete;
 mod data;
 mod dataset;
+mod dense_scan;
 mod job;
 pub mod json;
 mod limits;

@@ -124,7 +124,7 @@ impl SolveArgs {
     /// The same, with `settle` to set what must not be chosen from the file.
     pub fn request_with<J: Job>(&self, settle: impl FnOnce(&mut J::Request)) -> Outcome<J::Request> {
         let (mut request, data) = match self.input.read(J::PURPOSE)? {
-            Input::Request(body) => (json::parse(&body)?, None),
+            Input::Request(body) => (json::parse_solve(&body)?, None),
             Input::Data(data) => (J::Request::default(), Some(data)),
         };
         if let Some(quantizer) = self.quantizer.spec() {

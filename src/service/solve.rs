@@ -6,7 +6,6 @@ use std::sync::Arc;
 use axum::Extension;
 use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
-use serde::de::DeserializeOwned;
 use tokio::sync::mpsc::Sender;
 use tracing::Span;
 
@@ -16,7 +15,7 @@ use super::body::{Format, Incoming, Payload};
 use super::progress::{self, Event, Events};
 use super::reply::{CLIENT_LEFT, Encoded, panicked};
 use super::telemetry::Timings;
-use crate::api::{Job, Problem, Signal, Step, json};
+use crate::api::{Job, Problem, Signal, SolveRequest, Step, json};
 
 /// After a request of this size, handing its memory back costs little beside the request itself.
 const LARGE_REQUEST_BYTES: u64 = 128 << 20;
@@ -144,9 +143,9 @@ pub(super) fn parsing_memory(payload: &Payload) -> u64 {
 }
 
 /// Takes the body by value, so that it is freed before the solve allocates.
-fn parse<R: DeserializeOwned>(payload: Payload) -> Result<R, Problem> {
+fn parse<R: SolveRequest>(payload: Payload) -> Result<R, Problem> {
     match payload.format {
-        Format::Json => json::parse(&payload.bytes),
+        Format::Json => json::parse_solve(&payload.bytes),
     }
 }
 
