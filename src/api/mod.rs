@@ -24,7 +24,7 @@ mod upload;
 
 pub use arrays::{Ids, Mask, Matrix, Offsets};
 pub use data::{Data, Dense, Dither, Entries};
-pub use dataset::{Dataset, Locator};
+pub use dataset::Dataset;
 pub(crate) use job::solve_request;
 pub use job::{Context, Controls, Job, Reply, SolveRequest};
 pub use limits::{BYTES_PER_NUMBER, Limits};

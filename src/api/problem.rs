@@ -83,7 +83,7 @@ fn title(status: u16) -> &'static str {
     }
 }
 
-/// For errors about options. One about a sample goes through [`super::Locator`], which knows where that came from.
+/// For errors about options. One about a sample goes through a `Locator`, which knows where that came from.
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         let Error::Invalid { field, index, .. } = &error else {

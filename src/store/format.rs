@@ -14,7 +14,7 @@ use safetensors::tensor::{Dtype, Metadata, SafeTensors, TensorView, View};
 use super::{FitRecord, Model, Name, SavedModel, StoreError, each_kind};
 use crate::completion::{Arrays, LowRank, Tensor, TensorData};
 use crate::ids::{Axes, Axis, Id, IdTable};
-use crate::store::pending::RatingsModel;
+use crate::ratings::RatingsModel;
 
 const FORMAT: &str = "quantrank";
 

@@ -6,7 +6,6 @@ mod error;
 mod format;
 mod model;
 mod name;
-pub mod pending;
 #[cfg(test)]
 mod tests;
 

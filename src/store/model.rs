@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::completion::{LowRank, OrdinalScale};
 use crate::ids::Axes;
 use crate::progress::NoiseSource;
-use crate::store::pending::RatingsModel;
+use crate::ratings::RatingsModel;
 
 pub enum Model {
     Real(LowRank<f64>),

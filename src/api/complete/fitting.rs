@@ -8,7 +8,7 @@ use crate::completion::{self, Fit, LowRank, Options};
 use crate::ids::Axes;
 use crate::numeric::Scalar;
 use crate::progress;
-use crate::store::pending::{self as ratings, Attributes, WarmStart};
+use crate::ratings::{self, Attributes, WarmStart};
 use crate::store::{Loaded, Model, SavedModel};
 
 /// All that goes into the solver.

@@ -30,7 +30,7 @@ use crate::completion::{self, Options};
 use crate::formats::{self, Purpose};
 use crate::ids::{Axes, Axis};
 use crate::observation::Quantizer;
-use crate::store::pending as ratings;
+use crate::ratings;
 use crate::store::{FitRecord, Loaded, Model, Name, SavedModel, Store};
 
 /// A checked completion request.

@@ -10,8 +10,8 @@ use crate::api::{Limits, Matrix, Notice, Problem};
 use crate::completion::{LowRank, Prediction};
 use crate::ids::Axes;
 use crate::numeric::Scalar;
+use crate::ratings::RatingsModel;
 use crate::store::Model;
-use crate::store::pending::RatingsModel;
 
 /// Lists with one item for each cell that was asked for.
 #[derive(Clone, Debug, Serialize, ToSchema)]

@@ -11,7 +11,7 @@ use crate::api::{
 use crate::completion::LowRank;
 use crate::ids::{Axis, Id};
 use crate::numeric::Scalar;
-use crate::store::pending::RatingsModel;
+use crate::ratings::RatingsModel;
 use crate::store::{Model, SavedModel};
 
 /// The fitted model, and the parts of it that were asked for.
@@ -148,7 +148,7 @@ impl CompleteReply {
     }
 
     fn add_ratings(&mut self, model: &RatingsModel, wanted: impl Fn(Part) -> bool) -> Result<(), Problem> {
-        self.precisions = model.precisions().to_vec();
+        self.precisions = model.precisions();
         if wanted(Part::Factors) {
             let dense = |factor| Dense { values: Matrix(factor), imag: None };
             self.factors = Some(Factors { u: dense(model.row_factors()), v: dense(model.col_factors()) });

@@ -17,7 +17,7 @@ pub use similar::{SimilarReply, SimilarRequest, similar};
 pub use user::Ratings;
 
 use super::{Context, Problem};
-use crate::store::pending::RatingsModel;
+use crate::ratings::RatingsModel;
 use crate::store::{Loaded, Model, Name};
 
 const DEFAULT_COUNT: usize = 10;

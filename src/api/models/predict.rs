@@ -10,8 +10,8 @@ use crate::api::complete::{Cells, Predictions};
 use crate::api::data::check_length;
 use crate::api::{Context, Ids, Problem, json};
 use crate::ids::Id;
+use crate::ratings::RatingsModel;
 use crate::store::SavedModel;
-use crate::store::pending::RatingsModel;
 
 /// Cells to predict: pairs from `rows` and `cols`, or `cols` for one user given by `row`, by `ratings`, or by both.
 #[derive(Clone, Debug, Default, Deserialize, ToSchema)]

@@ -7,7 +7,7 @@ use super::user::{Pointers, Subject};
 use super::{Ratings, list_length, load, ratings_model};
 use crate::api::{Context, Ids, Notice, Problem, json};
 use crate::ids::{Axes, Id};
-use crate::store::pending::{self as ratings, Query, RatingsModel};
+use crate::ratings::{self, Query, RatingsModel};
 
 /// How items are ranked.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, ToSchema, clap::ValueEnum)]

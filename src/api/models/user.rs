@@ -8,7 +8,7 @@ use crate::api::data::check_length;
 use crate::api::{Ids, Notice, Problem};
 use crate::error::Error;
 use crate::ids::{Axes, Id};
-use crate::store::pending::{RatingsModel, User};
+use crate::ratings::{RatingsModel, User};
 
 /// One user's ratings, which are taken into account without a refit and are not stored.
 #[derive(Clone, Debug, Default, Deserialize, ToSchema)]

@@ -33,11 +33,6 @@ impl OutputFile {
             _ => Err("the name must end in .csv or .npz".to_owned()),
         }
     }
-
-    pub fn path(&self) -> &Path {
-        let (Self::Csv(path) | Self::Npz(path)) = self;
-        path
-    }
 }
 
 /// A path and its extension in lower case. A mistyped folder is caught here, not after a long solve.
