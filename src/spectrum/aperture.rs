@@ -3,7 +3,7 @@
 //! Solving on that grid settles two degenerate masks at once. If only every `s`th row is observed, frequencies `2 pi / s`
 //! apart cannot be told apart, and the one nearest zero is found. If only one row is, there is no frequency to find.
 
-use super::tone::Span;
+use super::tone::{Span, wrap};
 
 /// The indices `first + stride * step`, for `step` below `counts.len()`.
 #[derive(Clone, Debug)]
@@ -79,6 +79,11 @@ impl Axis {
 
 /// The row axis, then the column axis.
 pub(super) type Aperture = [Axis; 2];
+
+/// How far apart two frequencies are on the axis where they differ most, in Fourier cells.
+pub(super) fn cells_between(aperture: &Aperture, a: [f64; 2], b: [f64; 2]) -> f64 {
+    (0..2).map(|axis| wrap(a[axis] - b[axis]).abs() / aperture[axis].cell()).fold(0.0, f64::max)
+}
 
 fn count(indices: &[u32], size: usize) -> Vec<f64> {
     let mut counts = vec![0.0; size];

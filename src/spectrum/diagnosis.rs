@@ -3,7 +3,7 @@
 use super::aperture::Aperture;
 use super::beam::Beam;
 use super::frame::Frame;
-use super::model::{Convention, Draft, LineSpectrum};
+use super::model::{Convention, LineSpectrum};
 use super::tone::{Tone, wrap};
 use crate::numeric::Scalar;
 use crate::observation::{Observations, Readings};
@@ -20,6 +20,10 @@ const INTERMODULATING: usize = 4;
 const STRONGEST_PRODUCT: f64 = 0.35;
 /// How near a component must lie to a product, in Fourier cells.
 const PRODUCT_REACH: f64 = 0.35;
+/// Once the components together are this far above the noise, the noise no longer smooths a limiter's step.
+const LIMITING_SNR_DB: f64 = 8.0;
+/// The products of spread targets can then lie anywhere, with up to this share of the strongest one's power.
+const STRONGEST_STRAY_POWER: f64 = 0.02;
 
 pub(super) fn components_at_limit(limit: usize) -> Warning {
     let message =
@@ -32,13 +36,13 @@ pub(super) fn too_few_samples(count: usize) -> Warning {
 }
 
 /// What completion says for itself on the way to MUSIC.
-pub(super) fn of_refined<T: Scalar>(observations: &Observations<T>, frame: &Frame, draft: &Draft) -> Vec<Warning> {
+pub(super) fn of_frame(frame: &Frame) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    if draft.noise_source == NoiseSource::Convention {
+    if frame.noise.source == NoiseSource::Convention {
         let message = "signs alone cannot tell the scale, so amplitudes are relative to a noise variance of 1";
         warnings.push(Warning::new("scale_unknown", message));
     }
-    let repeats = observations.len() - frame.distinct_cells();
+    let repeats = frame.repeats;
     if repeats > 0 {
         let message = format!("{repeats} samples repeat a cell, and count as further measurements of it");
         warnings.push(Warning::new("repeated_cells", message));
@@ -116,13 +120,18 @@ fn counts_at_ends(values: &[f64]) -> Option<(usize, usize)> {
     (next.0 < next.1 && gap > 1e-9 * (ends.1 - ends.0)).then(|| (count(ends), count(next)))
 }
 
-/// Names the weak components of one-bit samples that lie on a third-order product of the strongest.
+/// Names the components of one-bit samples that lie on a third-order product of the strongest, or are as weak as the
+/// products of a strong frame.
 pub(super) fn intermodulation<T: Scalar>(observations: &Observations<T>, spectrum: &LineSpectrum) -> Option<Warning> {
     if observations.bin_count() != Some(2) {
         return None;
     }
     let tones = &spectrum.tones;
-    let is_suspect = |&index: &usize| {
+    let power: f64 = tones.iter().map(|tone| tone.gain.norm_sqr()).sum();
+    let is_limiting = spectrum.decibels_over_noise(power) > LIMITING_SNR_DB;
+    let is_stray =
+        |index: usize| is_limiting && tones[index].gain.norm_sqr() < STRONGEST_STRAY_POWER * tones[0].gain.norm_sqr();
+    let is_product = |index: usize| {
         let is_near = |product: [f64; 2]| {
             (0..2).all(|axis| {
                 let Some(period) = spectrum.periods[axis] else { return true };
@@ -133,11 +142,14 @@ pub(super) fn intermodulation<T: Scalar>(observations: &Observations<T>, spectru
         tones[index].gain.norm() < STRONGEST_PRODUCT * tones[0].gain.norm()
             && third_order_products(&tones[..index.min(INTERMODULATING)], spectrum.is_real).into_iter().any(is_near)
     };
-    let suspects: Vec<String> = (1..tones.len()).filter(is_suspect).map(|index| index.to_string()).collect();
+    let first_stray = (1..tones.len()).find(|&index| is_stray(index));
+    let products = (1..first_stray.unwrap_or(tones.len())).filter(|&index| is_product(index));
+    let strays = first_stray.map(|first| format!("{first} and all weaker ones"));
+    let suspects: Vec<String> = products.map(|index| index.to_string()).chain(strays).collect();
     (!suspects.is_empty()).then(|| {
         let message = format!(
-            "weak components ({}, counting from 0) lie on third-order products of the strongest, and may be ghosts of \
-             one-bit sampling; dither or a second bit tells",
+            "one-bit sampling mixes strong components into ghosts, which may explain these (counting from 0): {}; dither \
+             or a second bit tells",
             suspects.join(", ")
         );
         Warning::new("intermodulation", message)

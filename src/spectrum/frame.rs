@@ -37,6 +37,11 @@ impl Tile {
         planes
     }
 
+    fn repeated_readings(&self, parts: usize) -> usize {
+        let mut is_seen = vec![false; parts * self.spans[0].len * self.spans[1].len];
+        self.places.iter().filter(|&&place| std::mem::replace(&mut is_seen[usize::from(place)], true)).count()
+    }
+
     pub fn add_into(&self, planes: &mut Array2<f64>, values: impl Iterator<Item = f64>) {
         let cells = planes.as_slice_mut().expect("planes are built row by row");
         self.places.iter().zip(values).for_each(|(&place, value)| cells[usize::from(place)] += value);
@@ -69,6 +74,10 @@ pub(super) struct Frame {
     /// What 1 stands for in the caller's units.
     pub unit: f64,
     pub noise: Noise,
+    /// Samples of a cell that already has one.
+    pub repeats: usize,
+    /// Whether all readings weigh the same, and only whole rows and columns are missing.
+    pub is_separable: bool,
 }
 
 impl Frame {
@@ -103,20 +112,14 @@ impl Frame {
         };
         let tiles = cut_into_tiles(observations, &aperture, [lower, upper], unit);
         let noise = Noise { source, least, most, fixed_variance };
-        Ok(Self { aperture, tiles, parts: T::PARTS, readings: lower.len(), unit, noise })
+        let repeats = tiles.iter().map(|tile| tile.repeated_readings(T::PARTS)).sum::<usize>() / T::PARTS;
+        let crossings: usize = aperture.iter().map(|axis| axis.observed().count()).product();
+        let is_separable = upper.is_empty() && repeats == 0 && observations.len() == crossings;
+        Ok(Self { aperture, tiles, parts: T::PARTS, readings: lower.len(), unit, noise, repeats, is_separable })
     }
 
     pub fn is_real(&self) -> bool {
         self.parts == 1
-    }
-
-    /// The cells that have at least one sample.
-    pub fn distinct_cells(&self) -> usize {
-        let in_tile = |tile: &Tile| {
-            let mut is_seen = vec![false; self.parts * tile.spans[0].len * tile.spans[1].len];
-            tile.places.iter().filter(|&&place| !std::mem::replace(&mut is_seen[usize::from(place)], true)).count()
-        };
-        self.tiles.iter().map(in_tile).sum::<usize>() / self.parts
     }
 
     /// The noise variance of a whole sample in the caller's units.

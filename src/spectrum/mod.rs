@@ -136,7 +136,7 @@ pub fn solve<T: Scalar>(
         Method::Refined => {
             let frame = Frame::new(observations, aperture.clone(), options.noise_variance)?;
             let mut fit = refined::solve(&frame, &transform, &beam, options, observer)?;
-            fit.warnings.extend(diagnosis::of_refined(observations, &frame, &fit.model));
+            fit.warnings.extend(diagnosis::of_frame(&frame));
             fit
         }
         Method::Music => music::solve(observations, &aperture, options, observer)?,

@@ -29,6 +29,7 @@ pub(super) struct Ascent<'a> {
     prior: Prior,
     secants: Secants,
     damping: f64,
+    /// The latest exact information, for readings whose weights add up to 1.
     exact_information: Option<Array2<f64>>,
     steps: usize,
 }
@@ -42,7 +43,9 @@ impl<'a> Ascent<'a> {
     /// Takes one step and returns the nats gained, or returns `None` if a step promises less than `tolerance` or none
     /// can be found.
     pub fn step(&mut self, estimate: &mut Estimate, tolerance: f64, watch: &mut Watch) -> Result<Option<f64>, Halt> {
-        self.follow_power(estimate);
+        if self.steps > 0 {
+            self.prior.follow(self.frame, estimate);
+        }
         let gradient = self.gradient(estimate);
         let information = self.information(estimate, watch)?;
         let direction = self.secants.direction(&gradient, |slopes| self.newton_step(estimate, information, slopes))?;
@@ -63,14 +66,6 @@ impl<'a> Ascent<'a> {
         *estimate = next;
         self.steps += 1;
         Ok(Some(gained))
-    }
-
-    /// Widens the prior once the fitted power has outgrown it, as it does while one-bit gains find their scale.
-    fn follow_power(&mut self, estimate: &Estimate) {
-        let prior = Prior::for_estimate(self.frame, estimate);
-        if prior.precision < self.prior.precision / 1.5 {
-            self.prior = prior;
-        }
     }
 
     fn objective(&self, estimate: &Estimate) -> f64 {
@@ -94,11 +89,14 @@ impl<'a> Ascent<'a> {
     /// The separable approximation at first. If that has not sufficed after as many passes as the exact matrix costs,
     /// the exact one, renewed at that same interval, so that it never takes more than half of the time.
     fn information(&mut self, estimate: &Estimate, watch: &mut Watch) -> Result<Array2<f64>, Halt> {
-        let interval = 2 + estimate.tones.len() / 4;
-        if self.steps > 0 && self.steps.is_multiple_of(interval) {
-            self.exact_information = Some(information::exact(self.frame, estimate, watch)?);
+        let (interval, weight) = (1 + estimate.tones.len() / 5, estimate.totals.shrink / estimate.noise_std.powi(2));
+        if self.steps > 1 && self.steps.is_multiple_of(interval) && !self.frame.is_separable && weight > 0.0 {
+            self.exact_information = Some(information::exact(self.frame, estimate, watch)? / weight);
         }
-        Ok(self.exact_information.clone().unwrap_or_else(|| information::separable(self.frame, estimate)))
+        Ok(self
+            .exact_information
+            .as_ref()
+            .map_or_else(|| information::separable(self.frame, estimate), |exact| exact * weight))
     }
 
     fn newton_step(

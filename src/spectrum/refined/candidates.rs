@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use num_complex::Complex64;
 
 use super::threshold::Threshold;
+use crate::spectrum::aperture::cells_between;
 use crate::spectrum::beam::Beam;
 use crate::spectrum::frame::{Frame, Tile};
 use crate::spectrum::likelihood::{Estimate, Residual, Totals};
@@ -17,6 +18,8 @@ use crate::spectrum::watch::{Halt, Watch};
 const LEAST_RELATIVE_HEIGHT: f64 = 0.4;
 /// A peak waits too if the sidelobes of those already taken could make up this share of it.
 const MOST_LEAKAGE: f64 = 0.5;
+/// So does one this near to them: a close pair fitted as one tone leaves a peak on either side, but lacks only one tone.
+const LEAST_CELLS_APART: f64 = 2.5;
 /// The share of the needed rise that earns the highest peak a trial. The score understates a tone whose neighbour has
 /// absorbed a part of it.
 const BENEFIT_OF_DOUBT: f64 = 0.7;
@@ -41,7 +44,9 @@ impl Proposer<'_> {
             if taken.len() == most || (!taken.is_empty() && peak.height < height_for(needed)) {
                 break;
             }
-            if self.leakage(&taken, &peak) < MOST_LEAKAGE * peak.height {
+            let is_apart =
+                |other: &Peak| cells_between(&self.frame.aperture, peak.frequency, other.frequency) > LEAST_CELLS_APART;
+            if taken.iter().all(is_apart) && self.leakage(&taken, &peak) < MOST_LEAKAGE * peak.height {
                 taken.push(peak);
             }
         }

@@ -4,6 +4,7 @@ mod ascent;
 mod candidates;
 mod information;
 mod prior;
+mod refinement;
 mod search;
 mod secants;
 mod significance;

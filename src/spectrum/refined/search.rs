@@ -1,13 +1,16 @@
 //! The search for the set of tones: add what the residual shows, refine all together, drop what is not needed.
 
-use super::ascent::Ascent;
+use ndarray::Array2;
+
 use super::candidates::Proposer;
 use super::information;
 use super::prior::Prior;
+use super::refinement::{Aim, refine};
 use super::significance::Curvature;
 use super::threshold::Threshold;
 use crate::error::Error;
 use crate::spectrum::Options;
+use crate::spectrum::aperture::cells_between;
 use crate::spectrum::frame::Frame;
 use crate::spectrum::likelihood::Estimate;
 use crate::spectrum::model::Draft;
@@ -15,12 +18,10 @@ use crate::spectrum::tone::Tone;
 use crate::spectrum::watch::{Halt, Watch};
 
 const DEFAULT_TOLERANCE: f64 = 1e-3;
-/// Nats to which an estimate is refined while the number of tones is still open.
-const ROUGH_TOLERANCE: f64 = 0.1;
 /// A tone whose forecast loss is this many times the threshold needs no exact test.
 const SAFE_MARGIN: f64 = 2.0;
-/// Steps over which progress is judged.
-const WINDOW: usize = 3;
+/// Tones closer than this many Fourier cells are tried as one.
+const TWIN_CELLS: f64 = 0.1;
 
 pub(super) struct Search<'a> {
     frame: &'a Frame,
@@ -53,6 +54,7 @@ impl<'a> Search<'a> {
         watch.tick(0, self.frame.noise_variance(self.best.noise_std), 0.0)?;
         while self.grow(watch)? {
             self.drop_faint(watch)?;
+            self.merge_twins(watch)?;
         }
         self.polish(watch)?;
         if self.drop_redundant(watch)? {
@@ -122,6 +124,21 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
+    /// Makes one tone of two that have run together, which would otherwise slow every later step to a crawl.
+    fn merge_twins(&mut self, watch: &mut Watch) -> Result<(), Halt> {
+        let tones = &self.best.tones;
+        let are_twins = |&(a, b): &(usize, usize)| {
+            a < b && cells_between(&self.frame.aperture, tones[a].frequency, tones[b].frequency) < TWIN_CELLS
+        };
+        let Some((a, b)) = ndarray::indices([tones.len(); 2]).into_iter().find(are_twins) else { return Ok(()) };
+        let weaker = if tones[a].gain.norm() < tones[b].gain.norm() { a } else { b };
+        let others = self.rough_curvature()?.without(tones, weaker)?;
+        if self.try_fewer(others, self.best.log_likelihood() - self.threshold.needed(tones.len()), watch)? {
+            self.merge_twins(watch)?;
+        }
+        Ok(())
+    }
+
     /// Puts each doubtful tone to the likelihood-ratio test, the most doubtful first. Returns whether any failed it.
     fn drop_redundant(&mut self, watch: &mut Watch) -> Result<bool, Halt> {
         let count = self.best.tones.len();
@@ -183,41 +200,8 @@ impl<'a> Search<'a> {
         self.curvature_from(information::separable(self.frame, &self.best))
     }
 
-    fn curvature_from(&self, information: ndarray::Array2<f64>) -> Result<Curvature, Error> {
+    fn curvature_from(&self, information: Array2<f64>) -> Result<Curvature, Error> {
         let prior = Prior::for_estimate(self.frame, &self.best);
         Curvature::new(prior.posterior_precision(self.frame, &self.best.tones, information))
-    }
-}
-
-/// What a refinement is for, which decides when it ends.
-#[derive(Clone, Copy)]
-enum Aim {
-    /// To leave a residual in which the next tones can be seen.
-    Explore,
-    /// To get above this log-likelihood, or to show that it cannot.
-    Reach(f64),
-    /// To get within this many nats of the maximum.
-    Converge(f64),
-}
-
-fn refine(frame: &Frame, estimate: &mut Estimate, aim: Aim, watch: &mut Watch) -> Result<(), Halt> {
-    let mut ascent = Ascent::new(frame, estimate);
-    let tolerance = if let Aim::Converge(tolerance) = aim { tolerance } else { ROUGH_TOLERANCE };
-    let mut gains = Vec::new();
-    loop {
-        let recent: f64 = if gains.len() < WINDOW { f64::INFINITY } else { gains[gains.len() - WINDOW..].iter().sum() };
-        let is_done = match aim {
-            Aim::Explore => recent < 0.02 * gains.iter().sum::<f64>() && gains[gains.len() - 1] > 0.2 * recent / 3.0,
-            Aim::Reach(floor) => estimate.log_likelihood() > floor || 3.0 * recent < floor - estimate.log_likelihood(),
-            Aim::Converge(_) => false,
-        };
-        if is_done {
-            return Ok(());
-        }
-        let Some(gained) = ascent.step(estimate, tolerance, watch)? else {
-            return Ok(());
-        };
-        gains.push(gained);
-        watch.tick(estimate.tones.len(), frame.noise_variance(estimate.noise_std), gained)?;
     }
 }

@@ -20,6 +20,15 @@ fn noiseless_tones_are_found_exactly_and_alone() {
 }
 
 #[test]
+fn noiseless_tones_a_third_of_a_cell_apart_are_two() {
+    for phase in 0..6 {
+        let tones = [[2.70, -0.46, 1.0, 0.0], [2.69, -0.56, 0.9, phase.into()], [0.07, -1.13, 1.0, 2.0]];
+        let planted = plant::<Complex64>(&SpectrumScene { snr_db: f64::INFINITY, ..clean(30, 20) }, &tones);
+        assert_found(&planted, &fit(&planted), 1e-7, 1e-6);
+    }
+}
+
+#[test]
 fn noiseless_codes_give_no_harmonics() {
     for (bits, seed) in [1, 2, 3, 8].into_iter().flat_map(|bits| (0..4).map(move |seed| (bits, seed))) {
         let scene = SpectrumScene {
@@ -38,7 +47,7 @@ fn noiseless_codes_give_no_harmonics() {
 
 #[test]
 fn a_constant_frame_is_one_component_at_zero() {
-    for shape in [(2, 2), (9, 1), (16, 11)] {
+    for shape in [(2, 3), (9, 1), (16, 11)] {
         let fits = [unquantized(dense(shape, |_, _| -2.5)), unquantized(dense(shape, |_, _| Complex64::from(-2.5)))];
         for components in fits.map(|fit| fit.model.components()) {
             assert_eq!(components.len(), 1, "{shape:?}");

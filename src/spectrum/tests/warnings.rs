@@ -57,6 +57,14 @@ fn a_weak_component_on_a_third_order_product_is_named_at_one_bit() {
 }
 
 #[test]
+fn so_is_any_faint_component_of_a_frame_far_above_the_noise() {
+    let scene = SpectrumScene { rows: 64, cols: 64, snr_db: 20.0, ..SpectrumScene::default() };
+    let fit = fit(&plant::<Complex64>(&scene, &[TWO_TONES[0], TWO_TONES[1], [3.0, 0.2, 0.1, 0.0]]));
+    let warning = fit.warnings.iter().find(|warning| warning.code == "intermodulation").unwrap();
+    assert!(warning.message.contains("2 and all weaker"));
+}
+
+#[test]
 fn a_repeated_cell_counts_twice() {
     let mut planted = plant::<Complex64>(&clean(16, 16), &TWO_TONES);
     let once = fit(&planted).model.components()[0].theta.unwrap().std;
