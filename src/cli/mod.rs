@@ -8,6 +8,7 @@ mod output;
 mod plot;
 mod predictions;
 mod progress;
+mod reproduce;
 mod serve;
 mod side_files;
 mod simulate;
@@ -50,6 +51,7 @@ enum Command {
     Models(models::CatalogueArgs),
     Simulate(simulate::Args),
     Score(simulate::score::Args),
+    Reproduce(reproduce::Args),
     /// Run the HTTP service
     #[command(
         after_help = "Example:\n  quantrank serve --bind 0.0.0.0:8080 --api-key-file key.txt --store /var/lib/models"
@@ -77,6 +79,7 @@ impl Command {
             Command::Models(args) => models::catalogue(args),
             Command::Simulate(args) => simulate::run(args),
             Command::Score(args) => simulate::score::run(args),
+            Command::Reproduce(args) => reproduce::run(args),
             Command::Serve(args) => serve::run(*args),
             Command::Health(listen) => serve::health(listen),
             Command::Openapi => Ok(io::stdout().write_all(crate::service::openapi().as_bytes())?),

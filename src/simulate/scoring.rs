@@ -11,6 +11,7 @@ use crate::spectrum::{Component, wrap};
 
 /// A planted tone, and the component that was found for it.
 pub(crate) struct Match<'a> {
+    #[cfg_attr(not(test), expect(dead_code, reason = "only tests look beyond the frequencies"))]
     pub component: &'a Component,
     /// Of `theta` and `phi`. Zero for one that cannot be known.
     pub errors: [f64; 2],

@@ -4,13 +4,16 @@ mod complete;
 mod models;
 mod shell;
 mod signals;
+mod spectra;
 
 use shell::Shell;
 
 #[test]
 fn help_has_examples_and_completions_know_the_flags() {
     let shell = Shell::new();
-    for command in ["", "complete", "predict", "recommend", "similar", "models", "simulate", "score"] {
+    for command in
+        ["", "complete", "predict", "recommend", "similar", "models", "simulate", "score", "lse2d", "reproduce"]
+    {
         assert!(shell.run(&format!("{command} --help")).out.contains("Example"), "{command}");
     }
     for name in ["bash", "zsh", "fish"] {

@@ -3,6 +3,8 @@
 mod axes;
 mod reply;
 mod request;
+#[cfg(test)]
+mod tests;
 
 use num_complex::Complex64;
 
