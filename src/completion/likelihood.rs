@@ -48,6 +48,8 @@ pub(crate) struct Likelihood<F> {
     pub noise_variance: f64,
     /// A factor on the noise variance for each cell. All 1 when absent.
     pub relative_noise: Option<Vec<F>>,
+    /// The share of each old site that an update keeps.
+    pub inertia: f64,
 }
 
 /// Sums over the cells, each weighted by its noise variance, that say which way the noise variance should go.
@@ -90,6 +92,10 @@ pub(crate) struct Tilted {
 }
 
 impl<F: Float> Likelihood<F> {
+    pub fn new(data: Data, noise_variance: f64) -> Self {
+        Self { data, noise_variance, relative_noise: None, inertia: 0.0 }
+    }
+
     pub fn thresholds(&self) -> Option<&Thresholds> {
         if let Data::Ordinal { thresholds, .. } = &self.data { Some(thresholds) } else { None }
     }
@@ -102,7 +108,12 @@ impl<F: Float> Likelihood<F> {
             self.for_each_block(first..first + sites.len() / stride, &messages.cavities, |cells, tilted| {
                 let cavities = &messages.cavities.numbers[cells.start * stride..cells.end * stride];
                 let sites = &mut sites[(cells.start - first) * stride..(cells.end - first) * stride];
-                score = score.plus(dispatch!(Arch::new(), |_simd| match_moments::<T, F>(cavities, tilted, sites)));
+                score = score.plus(dispatch!(Arch::new(), |_simd| match_moments::<T, F>(
+                    cavities,
+                    tilted,
+                    self.inertia,
+                    sites
+                )));
             });
             score
         });
@@ -174,7 +185,7 @@ impl<F: Float> Likelihood<F> {
 /// With `g = shift / (parts s)` and `h = mean shrink / (parts s^2)`, a site has `beta = h / (1 - v h)` and
 /// `y = mean + g / h`.
 #[inline(always)]
-fn match_moments<T: Scalar, F: Float>(cavities: &[F], tilted: &Tilted, sites: &mut [F]) -> NoiseScore {
+fn match_moments<T: Scalar, F: Float>(cavities: &[F], tilted: &Tilted, inertia: f64, sites: &mut [F]) -> NoiseScore {
     let (stride, parts) = (Records::<T, F>::STRIDE, T::PARTS as f64);
     let [mut observed, mut expected, mut responsive] = [[0.0; BLOCK_CELLS]; 3];
     let records = sites.chunks_exact_mut(stride).zip(cavities.chunks_exact(stride));
@@ -186,7 +197,9 @@ fn match_moments<T: Scalar, F: Float>(cavities: &[F], tilted: &Tilted, sites: &m
         let curvature = shrink * inverse * inverse / parts;
         // `1 / (1 - v h)`, in a form that does not cancel when the noise is far below `v`.
         let gain = (variance + noise) / (noise + variance * (1.0 - shrink));
-        Records::write(site, curvature * gain, (mean.mul_real(curvature) + slope).mul_real(gain));
+        let ((old_precision, old_shift), gain) = (Records::<T, F>::read(site), gain * (1.0 - inertia));
+        let shift = (mean.mul_real(curvature) + slope).mul_real(gain) + old_shift.mul_real(inertia);
+        Records::write(site, curvature * gain + old_precision * inertia, shift);
         (observed[cell], expected[cell]) = (noise * slope.square(), noise * curvature);
         responsive[cell] = noise * curvature * shrink;
     }

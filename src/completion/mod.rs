@@ -12,7 +12,7 @@ mod ordinal;
 mod posterior;
 pub(crate) mod probe;
 pub(crate) mod solver;
-pub(crate) mod sparse_bayes;
+mod sparse_bayes;
 pub(crate) mod thresholds;
 
 use ndarray::Axis;
@@ -92,7 +92,7 @@ fn solve<T: Scalar>(
         .zip(options.noise_variance)
         .map(|(variances, smallest)| samples.iter().map(|&sample| variances[sample as usize] / smallest).collect());
     let data = Data::new::<T>(observations.readings(), &samples, |reading| reading / unit);
-    let likelihood = Likelihood { data, noise_variance: 1.0, relative_noise };
+    let likelihood = Likelihood { relative_noise, ..Likelihood::new(data, 1.0) };
     let mut solver = Solver::new(layout, likelihood, 0, observations.fixes_scale());
 
     if let Some(earlier) = warm_start {

@@ -8,6 +8,11 @@ use crate::progress::NoiseSource;
 
 /// A noise variance that moves by less than this in a step, as a logarithm, is steady.
 const STEADY: f64 = 0.03;
+/// No step changes it more than tenfold.
+const LARGEST_STEP: f64 = std::f64::consts::LN_10;
+
+/// Signs alone look the same at any noise below this, and the scale would run away.
+const LARGEST_SIGNAL_TO_NOISE: f64 = 100.0;
 
 pub(crate) struct Noise {
     /// The caller's size of the solver's 1, where the data has a scale.
@@ -16,7 +21,9 @@ pub(crate) struct Noise {
     given: Option<f64>,
     /// Even a given noise starts out learned, because columns that are not yet in the model act as noise.
     is_learning: bool,
+    /// The logarithm of the last factor on the variance.
     last_step: f64,
+    gain: f64,
 }
 
 impl Noise {
@@ -26,7 +33,7 @@ impl Noise {
             let reason = format!("their size, about {unit:.1e}, is outside 1e-130 to 1e130; rescale them");
             return Err(Error::invalid("values", reason));
         }
-        Ok(Self { unit, given, is_learning: true, last_step: f64::INFINITY })
+        Ok(Self { unit, given, is_learning: true, last_step: f64::INFINITY, gain: 1.0 })
     }
 
     /// Steps the thresholds and the noise, and updates the sites.
@@ -35,19 +42,29 @@ impl Noise {
     /// updates alone take hundreds of iterations to do.
     pub fn learn<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) {
         solver.likelihood.learn_thresholds(&solver.messages.cavities, solver.signal_power);
-        self.last_step = if self.is_learning {
-            solver.learn_noise(self.floor(solver))
-        } else {
+        let score = solver.likelihood.update_sites(&mut solver.messages);
+        if !self.is_learning {
+            self.last_step = 0.0;
+            return;
+        }
+        let wanted = score.factor().ln().clamp(-LARGEST_STEP, LARGEST_STEP);
+        // The cavities answer a step one iteration late. A swing back that does not die down means too much gain.
+        let swings_back = self.last_step.abs() > STEADY && (0.6..2.0).contains(&(-self.gain * wanted / self.last_step));
+        self.gain = if swings_back { 0.5 * self.gain } else { (1.1 * self.gain).min(1.0) };
+        let old = solver.likelihood.noise_variance;
+        solver.likelihood.noise_variance = (old * (self.gain * wanted).exp()).max(self.floor(solver));
+        self.last_step = (solver.likelihood.noise_variance / old).ln();
+        // A small step can wait for the next iteration's sites.
+        if self.last_step.abs() > 0.05 {
             solver.likelihood.update_sites(&mut solver.messages);
-            0.0
-        };
+        }
     }
 
     /// Learns until the noise fits the current cavities.
     pub fn learn_fully<T: Scalar, F: Float>(&mut self, solver: &mut Solver<T, F>) {
         for _ in 0..40 {
             self.learn(solver);
-            if self.last_step < 0.2 {
+            if self.last_step.abs() < 0.2 {
                 break;
             }
         }
@@ -70,7 +87,7 @@ impl Noise {
     }
 
     pub fn is_steady(&self) -> bool {
-        self.last_step < STEADY
+        self.last_step.abs() < STEADY * self.gain.max(0.25)
     }
 
     /// Supposes that most of the noise is signal. False if it cannot be that much smaller.
@@ -116,7 +133,7 @@ impl Noise {
         match self.given {
             Some(given) if solver.has_scale => (given / self.unit / self.unit).clamp(resolvable, resolvable.max(1e30)),
             _ if solver.has_scale => resolvable,
-            _ => solver.signal_power / super::sparse_bayes::knob("MAXSNR", 100.0) + resolvable,
+            _ => solver.signal_power / LARGEST_SIGNAL_TO_NOISE + resolvable,
         }
     }
 }

@@ -21,6 +21,17 @@ pub(crate) const PROMISING: f64 = 1.5;
 /// Products with the residuals and their adjoint in one probe.
 const DEPTH: usize = 4;
 
+/// How to look.
+#[derive(Clone, Copy)]
+pub(crate) struct Search {
+    /// Random vectors to start from.
+    pub block: usize,
+    /// The most candidates to return.
+    pub count: usize,
+    /// Rows with fewer samples than this are not scaled up in full, or candidates would be made of their noise.
+    pub thin: f64,
+}
+
 /// Candidate columns, strongest first.
 pub(crate) struct Probe<T> {
     /// A unit vector for each candidate column of `V`.
@@ -34,8 +45,7 @@ pub(crate) struct Probe<T> {
 }
 
 impl<T: Scalar> Probe<T> {
-    /// Finds up to `count` candidates, starting from `block` random vectors.
-    pub fn new<F: Float>(solver: &Solver<T, F>, block: usize, count: usize, rng: &mut impl Rng) -> Result<Self, Error> {
+    pub fn new<F: Float>(solver: &Solver<T, F>, search: Search, rng: &mut impl Rng) -> Result<Self, Error> {
         let (layout, stride) = (&solver.layout, Records::<T, F>::STRIDE);
         let [m, n] = Side::BOTH.map(|side| layout.kept(side).len());
         let mut by_row = Records::<T, F>::zeros(layout.cell_count());
@@ -52,14 +62,14 @@ impl<T: Scalar> Probe<T> {
 
         // Whitening gives each row and column the same noise, however many samples it has.
         let (information, size) = (row_sums.sum(), (m as f64 * n as f64).sqrt());
-        let floor = (1e-9 * information / size).max(1e-100);
+        let floor = (search.thin * information / layout.cell_count() as f64).max(1e-100);
         let row_weights = row_sums.mapv(|sum| T::from_real(information / size / sum.max(floor))).insert_axis(Axis(1));
         let col_weights = col_sums.mapv(|sum| T::from_real(1.0 / sum.max(floor).sqrt())).insert_axis(Axis(1));
         let apply = |block: &Array2<T>| {
             let half = multiply(solver, Side::Rows, &by_row, &(block * &col_weights)) * &row_weights;
             multiply(solver, Side::Cols, &by_col, &half) * &col_weights
         };
-        let pairs = leading_eigenpairs(apply, n, (block, DEPTH), count, rng)?;
+        let pairs = leading_eigenpairs(apply, n, (search.block, DEPTH), search.count, rng)?;
 
         let strength = |value: &f64| {
             let half_sum = ((value - (m + n) as f64 / size) / 2.0).max(1.0);

@@ -11,8 +11,10 @@ use crate::numeric::simd::Float;
 use crate::observation::{Layout, Side};
 use crate::progress::{Observer, Progress, Termination};
 
-/// The most that one step changes the noise variance, as a factor either way.
-const LARGEST_NOISE_STEP: f64 = 10.0;
+/// Sites that are all updated at once can swing for ever, as those of a unanimous row do. A solve that is not done
+/// after this many iterations keeps a share of each old site.
+const UNDAMPED_ITERATIONS: usize = 12;
+pub(crate) const INERTIA: f64 = 0.25;
 
 /// Everything that an iteration reads and writes.
 pub(crate) struct Solver<T, F> {
@@ -67,6 +69,9 @@ impl<T: Scalar, F: Float> Solver<T, F> {
             model.learn_likelihood(self);
 
             iteration += 1;
+            if iteration == UNDAMPED_ITERATIONS {
+                self.likelihood.inertia = INERTIA;
+            }
             let (rank, noise_variance) = model.summary(self);
             if observer(&Progress { iteration, rank, noise_variance, change }).is_break() {
                 return Ok((iteration, Termination::Stopped));
@@ -92,19 +97,5 @@ impl<T: Scalar, F: Float> Solver<T, F> {
     pub fn release_working_memory(&mut self) {
         self.messages = Messages::new(0);
         self.posterior.release_working_memory();
-    }
-
-    /// Updates the sites, and steps the noise variance towards the evidence's maximum above `floor`.
-    /// Returns the size of that step, as the logarithm of its factor.
-    pub fn learn_noise(&mut self, floor: f64) -> f64 {
-        let old = self.likelihood.noise_variance;
-        let wanted = old * self.likelihood.update_sites(&mut self.messages).factor();
-        self.likelihood.noise_variance = wanted.clamp(old / LARGEST_NOISE_STEP, old * LARGEST_NOISE_STEP).max(floor);
-        let step = (self.likelihood.noise_variance / old).ln().abs();
-        // A small step can wait for the next iteration's sites.
-        if step > 0.05 {
-            self.likelihood.update_sites(&mut self.messages);
-        }
-        step
     }
 }

@@ -10,17 +10,13 @@ use rand_chacha::ChaCha8Rng;
 use super::alignment::Alignment;
 use super::evidence::{strengths, unsupported_column};
 use super::noise::Noise;
-use super::probe::{PROMISING, Probe};
+use super::probe::{PROMISING, Probe, Search};
 use super::solver::{Model, Solver};
 use crate::error::Error;
 use crate::numeric::Scalar;
 use crate::numeric::gaussians::Prior;
 use crate::numeric::linalg::{adjoint, product};
 use crate::observation::Side;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
 
 /// A column below this strength is on its way to zero.
 const FADING: f64 = 0.8;
@@ -87,7 +83,8 @@ impl SparseBayes {
     pub fn grow<T: Scalar>(&mut self, solver: &mut Solver<T, f64>) -> Result<bool, Error> {
         let (rank, shorter_side) = (solver.posterior.dim(), shorter_side(solver));
         let (room, block) = (self.limit.min(shorter_side) - rank, PROBE_BLOCK.max(rank / 2));
-        let probe = Probe::new(solver, block, 3 * block, &mut self.rng)?;
+        let thin = solver.layout.cell_count() as f64 / side_sum(solver) as f64 / 2.0;
+        let probe = Probe::new(solver, Search { block, count: 3 * block, thin }, &mut self.rng)?;
         let promising = probe.strengths.iter().take_while(|&&strength| strength > PROMISING).count();
         self.wants_more = promising > 0 && room == 0 && rank < shorter_side;
         if promising > 0 && room > 0 && self.grown_from.is_none_or(|earlier| rank > earlier) {
@@ -100,7 +97,7 @@ impl SparseBayes {
         let crowd = room.min((solver.layout.cell_count() / (2 * side_sum(solver)) * 3 / 2).max(1).saturating_sub(rank));
         let suspected = shorter_side <= SMALL_SIDE || probe.concentration > CROWDED;
         if suspected && crowd > 0 && !std::mem::replace(&mut self.tried_crowd, true) && self.noise.assume_less(solver) {
-            let probe = Probe::new(solver, crowd.div_ceil(2), crowd, &mut self.rng)?;
+            let probe = Probe::new(solver, Search { block: crowd.div_ceil(2), count: crowd, thin }, &mut self.rng)?;
             self.append(solver, &probe, &probe.strengths);
             (self.stage, self.grace) = (Stage::Growing, CROWD_GRACE);
             return Ok(true);

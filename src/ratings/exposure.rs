@@ -5,11 +5,15 @@
 use ndarray::{Array1, Array2, Axis};
 use rand::Rng;
 
-use crate::completion::sparse_bayes::knob;
 use crate::error::Error;
 use crate::numeric::krylov::leading_eigenpairs;
 use crate::numeric::sparse::Weights;
 use crate::observation::{Layout, Side};
+
+/// Singular vectors kept. The last are only roughly right, which is enough for features.
+const DIRECTIONS: usize = 128;
+const BLOCK: usize = 48;
+const DEPTH: usize = 4;
 
 /// The singular value decomposition of `diag(own count)^-1/2 mask diag(other count)^-1/4`, seen from one side.
 pub(super) struct Exposure {
@@ -21,8 +25,7 @@ pub(super) struct Exposure {
 
 impl Exposure {
     pub fn new(layout: &Layout, side: Side, rng: &mut impl Rng) -> Result<Self, Error> {
-        let (own, other) =
-            (count_powers(layout, side, -0.5), count_powers(layout, side.other(), -knob("POW", 0.25) as f32));
+        let (own, other) = (count_powers(layout, side, -0.5), count_powers(layout, side.other(), -0.25));
         let ones = vec![1.0; layout.cell_count()];
         // The matrix, or for the other side its transpose, times a block.
         let multiply = |to: Side, block: Array2<f32>| {
@@ -32,13 +35,7 @@ impl Exposure {
         let narrow = |block: &Array2<f64>| block.mapv(|x| x as f32);
         let short = if own.len() < other.len() { side } else { side.other() };
         let gram = |block: &Array2<f64>| multiply(short, multiply(short.other(), narrow(block))).mapv(f64::from);
-        let pairs = leading_eigenpairs(
-            gram,
-            own.len().min(other.len()),
-            (knob("FB", 32.0) as usize, knob("FD", 4.0) as usize),
-            knob("FEAT", 96.0) as usize,
-            rng,
-        )?;
+        let pairs = leading_eigenpairs(gram, own.len().min(other.len()), (BLOCK, DEPTH), DIRECTIONS, rng)?;
         let mut vectors = narrow(&pairs.vectors);
         if short == side {
             vectors = multiply(side.other(), vectors) / pairs.values.mapv(|value| value.sqrt() as f32);

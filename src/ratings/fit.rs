@@ -146,7 +146,7 @@ fn start_solver(observations: &Observations<f64>, units: &Units) -> Solver<f64, 
     let (layout, samples) =
         Layout::new(observations.shape(), observations.rows(), observations.cols(), Repeats::KeepLast);
     let data = Data::new::<f64>(observations.readings(), &samples, |value| (value - units.offset) / units.size);
-    let likelihood = Likelihood { data, noise_variance: 1.0, relative_noise: None };
+    let likelihood = Likelihood::new(data, 1.0);
     let mut solver = Solver::new(layout, likelihood, BIASES, observations.fixes_scale());
     for side in Side::BOTH {
         let factor = solver.posterior.factor_mut(side);

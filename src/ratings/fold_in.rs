@@ -63,8 +63,7 @@ impl RatingsModel {
             },
             None => Data::Exact(ratings.values().map(|&value| value.into()).collect()),
         };
-        let likelihood =
-            Likelihood { data, noise_variance: self.noise_variance / self.unit / self.unit, relative_noise: None };
+        let likelihood = Likelihood::new(data, self.noise_variance / self.unit / self.unit);
         let mut solver = Solver::new(layout, likelihood, self.users.means.ncols(), true);
         self.users.load_into(solver.posterior.factor_mut(Side::Rows), [self.users.row_of(None)].into_iter());
         self.items.load_into(solver.posterior.factor_mut(Side::Cols), items.iter().copied());

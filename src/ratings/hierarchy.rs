@@ -10,9 +10,8 @@ use super::validation::Validation;
 use super::{BIASES, noise_scales};
 use crate::completion::alignment::Alignment;
 use crate::completion::noise::Noise;
-use crate::completion::probe::{PROMISING, Probe};
+use crate::completion::probe::{PROMISING, Probe, Search};
 use crate::completion::solver::{Model, Solver};
-use crate::completion::sparse_bayes::knob;
 use crate::error::Error;
 use crate::numeric::gaussians::Prior;
 use crate::numeric::linalg::{hermitian_eigen, product};
@@ -22,8 +21,16 @@ use crate::observation::Side;
 const BIAS_ITERATIONS: usize = 2;
 /// The iteration after which the held-out ratings choose the rank and rejoin the rest.
 const VALIDATION_ITERATION: usize = 9;
-/// On an ordinal scale the noise is learned only to find the signal's size sooner. From here on it would just drift.
-const LAST_RESCALING: usize = 40;
+/// Priors and an ordinal scale's noise are learned up to this iteration. By then they only drift along directions that
+/// the data cannot tell apart, which would keep the fit from ever converging.
+pub(super) const LAST_LEARNING_ITERATION: usize = 40;
+/// In a small set, weak tastes grow for long before they move any prediction. Its iterations are cheap, so learning
+/// goes on until this many ratings have been visited.
+const LEAST_VISITS: usize = 1 << 20;
+/// New tastes start at least this strong, so that none has faded before the priors can help it.
+const LEAST_FIRST_STRENGTH: f64 = 2.0;
+/// Users and items with fewer ratings than this count for less in the search for tastes.
+const THIN: f64 = 32.0;
 
 /// What the next review of the rank will do.
 pub(super) enum Stage {
@@ -56,15 +63,14 @@ impl Hierarchy {
 
     /// Starts as many tastes as stand out in the residuals, and at least as many as this much data usually bears.
     fn add_tastes(&mut self, solver: &mut Solver<f64, f32>, limit: usize) -> Result<(), Error> {
-        let probe = Probe::new(solver, limit.div_ceil(3).max(4), limit + 1, &mut self.rng)?;
+        let search = Search { block: limit.div_ceil(3).max(4), count: limit + 1, thin: THIN };
+        let probe = Probe::new(solver, search, &mut self.rng)?;
         let promising = probe.strengths.iter().take_while(|&&strength| strength > PROMISING).count();
         let usual = (solver.layout.cell_count() as f64).powf(0.25).round() as usize;
-        let count = (knob("K", usual.max(promising) as f64) as usize).min(limit).min(probe.strengths.len());
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("promising {promising} usual {usual}");
-        }
+        let count = usual.max(promising).min(limit).min(probe.strengths.len());
         self.wants_more = promising > limit;
-        let variances = probe.append(solver, &probe.strengths[..count]);
+        let strengths: Vec<f64> = probe.strengths[..count].iter().map(|t| t.max(LEAST_FIRST_STRENGTH)).collect();
+        let variances = probe.append(solver, &strengths);
         let variance = variances.iter().sum::<f64>().max(1e-6) / count.max(1) as f64;
         self.priors.iter_mut().for_each(|prior| prior.start_tastes(count, variance));
         Ok(())
@@ -131,6 +137,9 @@ impl Model<f64, f32> for Hierarchy {
     }
 
     fn learn_priors(&mut self, solver: &mut Solver<f64, f32>) -> Result<(), Error> {
+        if self.iteration >= LAST_LEARNING_ITERATION {
+            return Ok(());
+        }
         let summary = |side| {
             let beliefs = Beliefs::of(solver.posterior.factor(side));
             (beliefs.sharpness(&counts(&solver.layout, side)), beliefs)
@@ -148,7 +157,7 @@ impl Model<f64, f32> for Hierarchy {
 
     fn learn_likelihood(&mut self, solver: &mut Solver<f64, f32>) {
         self.iteration += 1;
-        if self.iteration == knob("LAST", LAST_RESCALING as f64) as usize && !solver.has_scale {
+        if self.iteration == LAST_LEARNING_ITERATION && !solver.has_scale {
             self.noise.hold();
         }
         self.noise.learn(solver);
@@ -160,7 +169,7 @@ impl Model<f64, f32> for Hierarchy {
     }
 
     fn settle_rank(&mut self, solver: &mut Solver<f64, f32>, _: f64) -> Result<bool, Error> {
-        let trial_ends = self.last_trial_iteration.min(knob("VAL", VALIDATION_ITERATION as f64) as usize);
+        let trial_ends = self.last_trial_iteration.min(VALIDATION_ITERATION);
         self.stage = match std::mem::replace(&mut self.stage, Stage::Settled) {
             Stage::Biases(validation, limit) if self.iteration >= BIAS_ITERATIONS.min(trial_ends / 2) => {
                 self.add_tastes(solver, limit)?;
@@ -170,7 +179,10 @@ impl Model<f64, f32> for Hierarchy {
                 self.end_trial(solver, &validation)?;
                 Stage::Settled
             }
-            Stage::Settled => return Ok(!self.noise.take_as_given(solver) && self.noise.is_steady()),
+            Stage::Settled => {
+                let is_due = self.iteration >= LAST_LEARNING_ITERATION.min(LEAST_VISITS / solver.layout.cell_count());
+                return Ok(is_due && !self.noise.take_as_given(solver) && self.noise.is_steady());
+            }
             unchanged => unchanged,
         };
         Ok(false)

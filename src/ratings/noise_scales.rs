@@ -4,10 +4,14 @@ use ndarray::Array1;
 use rayon::prelude::*;
 
 use crate::completion::solver::Solver;
-use crate::completion::sparse_bayes::knob;
 use crate::observation::Side;
 
-/// Steps one side's scales towards the evidence's fixed point, under a prior of imagined ratings at scale 1.
+/// The prior on a user's and an item's scale, as imagined ratings at scale 1.
+const IMAGINED_RATINGS: [f32; 2] = [15.0, 20.0];
+/// Both scales of a cell move at once, so neither takes its whole step.
+const DAMPING: [f32; 2] = [0.7, 0.5];
+
+/// Steps the scales of `sides` towards the evidence's fixed point.
 pub(super) fn learn(solver: &Solver<f64, f32>, scales: &mut [Array1<f32>; 2], sides: &[Side]) {
     let (pattern, noise) = (solver.layout.pattern(Side::Rows), solver.likelihood.noise_variance);
     let mut terms = vec![[0.0_f32; 2]; solver.layout.cell_count()];
@@ -28,7 +32,7 @@ pub(super) fn learn(solver: &Solver<f64, f32>, scales: &mut [Array1<f32>; 2], si
         }
     }
     for &side in sides {
-        let (imagined, damping) = [(knob("NU", 10.0) as f32, 0.7), (knob("NI", 20.0) as f32, 0.5)][side as usize];
+        let (imagined, damping) = (IMAGINED_RATINGS[side as usize], DAMPING[side as usize]);
         for (scale, [observed, expected]) in scales[side as usize].iter_mut().zip(&sums[side as usize]) {
             *scale *= ((observed + imagined / *scale) / (expected + imagined)).powf(damping);
         }

@@ -7,13 +7,15 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, Zip, s};
 use super::features::Features;
 use super::regression::Regression;
 use super::{BIASES, bias_column};
-use crate::completion::sparse_bayes::knob;
 use crate::numeric::gaussians::{Gaussians, Prior};
 use crate::numeric::linalg::product;
 use crate::observation::Side;
 
 /// The precision that holds a coordinate at its prior mean of 1, so that the other side's bias is added.
 const PINNED: f64 = 1e12;
+
+/// Both sides step their prior means at once, so each takes only this share of its own best step.
+const STEP_SHARE: f64 = 0.7;
 
 /// How far rows stray from their prior means. All tastes share one variance: given one each, the mean field starves
 /// the weak ones, and real ratings have many of those.
@@ -113,10 +115,8 @@ impl SidePrior {
 
         // The mean field counts the other side's uncertainty as information on this one. It is none, and taking it for
         // some is what makes variational fits of sparse data shrink too hard.
-        let tap = knob("TAP", 1.0) as f32;
-        let sharp = other_sharpness.mapv(|x| x.powf(tap));
         let informed = Zip::from(&own)
-            .and_broadcast(&sharp)
+            .and_broadcast(other_sharpness)
             .map_collect(|own, sharp| own * sharp / (own * sharp + 1.0 - own + f32::MIN_POSITIVE));
         let [informed, energy] = [informed, residuals.pow2()].map(|terms| terms.sum_axis(Axis(0)).mapv(f64::from));
         let columns = self.columns(precisions.len());
@@ -126,7 +126,7 @@ impl SidePrior {
             let (informed, energy) = (informed.slice(s![own.clone()]).sum(), energy.slice(s![own]).sum());
             // MacKay's update, with one imagined row of just the expected size.
             let factor = (energy / *variance + 1.0) / ((informed - used).max(0.1 * informed) + 1.0);
-            *variance = (*variance * factor.powf(knob("VSTEP", 1.0)).clamp(0.5, 2.0)).clamp(1e-6, 1e4);
+            *variance = (*variance * factor.clamp(0.5, 2.0)).clamp(1e-6, 1e4);
         }
         self.refresh();
     }
@@ -154,8 +154,8 @@ impl SidePrior {
         let rigid: f64 = (moves * &forces).sum_axis(Axis(0)).iter().copied().map(f64::from).sum();
         let data_bend = (rigid - factor.sum_of_quadratic_forms(&forces)).max(f64::MIN_POSITIVE);
         let [bias, taste] = &proposals;
-        let length = knob("DAMP", 1.0)
-            * ((bias.slope + taste.slope) / (data_bend + bias.prior_bend + taste.prior_bend)).min(1.0);
+        let length =
+            STEP_SHARE * ((bias.slope + taste.slope) / (data_bend + bias.prior_bend + taste.prior_bend)).min(1.0);
         for (regression, proposal) in self.regressions.iter_mut().zip(&proposals) {
             regression.coefficients.scaled_add(length, &proposal.step);
         }

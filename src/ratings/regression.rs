@@ -5,11 +5,12 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
 use super::features::{Features, LEADING};
-use crate::completion::sparse_bayes::knob;
 use crate::numeric::linalg::product;
 
 /// Steps on the penalties for each step on the coefficients.
 const PENALTY_STEPS: usize = 3;
+/// Imagined coefficients of just the expected size, which steady each penalty.
+const IMAGINED: f64 = 5.0;
 
 /// A coefficient for each feature and target. Its prior variance is a product of three factors: the feature's own
 /// spread, one for its band of features, and one for the target.
@@ -87,10 +88,9 @@ impl Regression {
                 *variance = 10.0 / precision;
             }
         }
-        let (surprises, imagined) = (estimates.pow2() * precisions, knob("RP", 5.0));
+        let surprises = estimates.pow2() * precisions;
         let factor = |this: &Self, rows: Range<usize>, cols: Range<usize>| {
-            // A few imagined coefficients of just the expected size steady the ratio.
-            let (mut found, mut expected) = (imagined, imagined);
+            let (mut found, mut expected) = (IMAGINED, IMAGINED);
             for at in rows.flat_map(|row| cols.clone().map(move |col| (row, col))) {
                 let left = 1.0 / (1.0 + this.feature_variances[at.0] * this.target_variances[at.1] * precisions[at]);
                 found += (1.0 - left) * left * surprises[at];

@@ -16,6 +16,8 @@ const HELD_SHARE: f64 = 0.1;
 const MOST_HELD: f64 = 40_000.0;
 /// A difference in held-out log likelihood that is taken seriously.
 const SIGNIFICANT: f64 = 3.0;
+/// The same for each held rating. Less than this is within what the weakest tastes still gain as they mature.
+const MATERIAL: f64 = 1e-3;
 
 pub(super) struct Validation {
     /// Row, column and cell.
@@ -49,14 +51,11 @@ impl Validation {
             }
         }
         let best = (0..=tastes).max_by(|&a, &b| gains[a].total_cmp(&gains[b])).unwrap_or(0);
-        if crate::completion::sparse_bayes::knob("TRACE", 0.0) > 0.0 {
-            eprintln!("{gains:.1?}");
-        }
         match gains[best] {
             // Nothing shows that any taste helps.
             gain if gain - gains[0] < SIGNIFICANT => 0,
             // Weak tastes help too little to show one by one, so they go only if they clearly hurt.
-            gain if gain < SIGNIFICANT => tastes,
+            gain if gain < SIGNIFICANT.max(MATERIAL * self.held.len() as f64) => tastes,
             _ => best,
         }
     }

@@ -3,14 +3,17 @@
 use ndarray::{Array2, Axis};
 
 use super::fit::Units;
-use super::hierarchy::{Hierarchy, Stage};
+use super::hierarchy::{Hierarchy, LAST_LEARNING_ITERATION, Stage};
 use super::model::RatingsModel;
 use super::{BIASES, bias_column, noise_scales};
 use crate::completion::likelihood::Data;
-use crate::completion::solver::Solver;
+use crate::completion::solver::{INERTIA, Solver};
 use crate::completion::thresholds::Thresholds;
 use crate::error::Error;
 use crate::observation::{Observations, Readings, Side};
+
+/// Iterations in which the priors adapt to the new ratings.
+const RELEARNING_ITERATIONS: usize = 3;
 
 /// An earlier model, and where each user and item of the new ratings is in it.
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +33,8 @@ impl<'a> WarmStart<'a> {
         Self { model, rows, cols }
     }
 
-    /// Sets the solver and the priors to the earlier model's. One without tastes is no start: the fit begins anew.
+    /// Sets the solver and the priors to the earlier model's. One that has no tastes, or saw under half as many
+    /// ratings, says too little about the rank, so the fit then begins anew.
     pub(super) fn resume(
         self,
         solver: &mut Solver<f64, f32>,
@@ -41,7 +45,7 @@ impl<'a> WarmStart<'a> {
     ) -> Result<(), Error> {
         let (model, unit_ratio) = (self.model, self.check(observations, units)?);
         let dim = BIASES + model.rank().min(limit);
-        if dim == BIASES {
+        if dim == BIASES || solver.layout.cell_count() > 2 * model.history.ratings.len() {
             return Ok(());
         }
         for (side, population, members) in
@@ -69,9 +73,11 @@ impl<'a> WarmStart<'a> {
         if let (Data::Ordinal { thresholds, .. }, Some(scale)) = (&mut solver.likelihood.data, &model.scale) {
             *thresholds = Thresholds::new(scale.thresholds.iter().map(|threshold| threshold / caller_unit));
         }
-        hierarchy.stage = Stage::Settled;
+        (hierarchy.stage, hierarchy.iteration) = (Stage::Settled, LAST_LEARNING_ITERATION - RELEARNING_ITERATIONS);
         noise_scales::apply(solver, &hierarchy.noise_scales);
         solver.update_cavities();
+        solver.likelihood.update_sites(&mut solver.messages);
+        solver.likelihood.inertia = INERTIA;
         Ok(())
     }
 

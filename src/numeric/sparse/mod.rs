@@ -14,7 +14,7 @@ use super::simd::{Arch, Float, dispatch};
 use super::table::Table;
 
 /// From this share of observed cells, a matrix product that also multiplies the zeros beats gathering.
-const DENSE_SHARE: f64 = 0.4;
+const DENSE_SHARE: f64 = 0.5;
 /// Observed cells in one task: enough to hide the hand-off between threads.
 const TASK_CELLS: usize = 1 << 14;
 
