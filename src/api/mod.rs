@@ -13,6 +13,7 @@ mod limits;
 pub mod lse2d;
 pub mod models;
 mod monitor;
+pub mod preview;
 mod problem;
 mod quantizer;
 mod reply;

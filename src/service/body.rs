@@ -12,6 +12,7 @@ use http_body_util::BodyExt;
 use super::Service;
 use super::admission::Reservation;
 use super::reply::JSON;
+use super::upload::{self, MULTIPART};
 use crate::api::Problem;
 
 const INFLATE_CHUNK: usize = 64 << 10;
@@ -19,6 +20,7 @@ const INFLATE_CHUNK: usize = 64 << 10;
 /// How a body is written.
 pub(super) enum Format {
     Json,
+    Multipart { boundary: String },
 }
 
 impl Format {
@@ -27,7 +29,11 @@ impl Format {
         let content_type = content_type.unwrap_or("missing".into());
         match media_type(&content_type).as_str() {
             JSON => Ok(Self::Json),
-            _ => Err(Problem::new(415, format!("the Content-Type is {content_type}; send `Content-Type: {JSON}`"))),
+            MULTIPART => Ok(Self::Multipart { boundary: upload::boundary(&content_type)? }),
+            _ => Err(Problem::new(
+                415,
+                format!("the Content-Type is {content_type}; send {JSON}, or a file as {MULTIPART}"),
+            )),
         }
     }
 }
@@ -60,6 +66,14 @@ impl Incoming {
             return Err(Problem::new(413, detail));
         }
         Ok(Self { body, format: Format::of(&head.headers)?, gzipped: is_gzipped(&head.headers)? })
+    }
+
+    /// For a route that takes no files.
+    pub fn json_only(self) -> Result<Self, Problem> {
+        match self.format {
+            Format::Json => Ok(self),
+            Format::Multipart { .. } => Err(Problem::new(415, format!("this route takes {JSON}, not {MULTIPART}"))),
+        }
     }
 
     /// The length that the client declared, unless that says nothing of what the body holds.

@@ -6,6 +6,7 @@ mod body;
 mod connection;
 mod metrics;
 mod openapi;
+mod page;
 mod progress;
 mod reply;
 mod routes;
@@ -13,6 +14,7 @@ mod server;
 mod settings;
 mod solve;
 mod telemetry;
+mod upload;
 
 use std::io;
 use std::net::SocketAddr;

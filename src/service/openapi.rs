@@ -8,6 +8,7 @@ use utoipa::{OpenApi, PartialSchema};
 
 use super::reply::{NDJSON, PROBLEM_JSON};
 use super::routes;
+use super::upload::{MULTIPART, Upload};
 use crate::api::{Problem, Step};
 
 const KEY_SCHEME: &str = "api_key";
@@ -15,7 +16,7 @@ const KEY_SCHEME: &str = "api_key";
 #[derive(OpenApi)]
 #[openapi(
     info(title = "quantrank"),
-    components(schemas(Problem, Step)),
+    components(schemas(Problem, Step, Upload)),
     tags(
         (name = "solves", description = "Fit a model to samples. With `Accept: application/x-ndjson` the reply is a \
             stream: a `Step` for each iteration, then `{\"result\": reply}` or `{\"error\": problem}`."),
@@ -36,6 +37,7 @@ pub(crate) fn openapi() -> String {
             operation.security = Some(vec![key, SecurityRequirement::default()]);
             add_refusals(operation);
             if !path.starts_with("/models") {
+                add_upload(operation);
                 add_progress(operation);
             }
         }
@@ -69,6 +71,12 @@ fn add_refusals(operation: &mut Operation) {
             response = response.header("Retry-After", seconds);
         }
         operation.responses.responses.insert(status.to_string(), response.into());
+    }
+}
+
+fn add_upload(operation: &mut Operation) {
+    if let Some(RefOr::T(body)) = &mut operation.request_body {
+        body.content.insert(MULTIPART.into(), Content::new(Some(Ref::from_schema_name("Upload"))).into());
     }
 }
 

@@ -9,13 +9,13 @@ use axum::response::{IntoResponse, Response};
 use tokio::sync::mpsc::Sender;
 use tracing::Span;
 
-use super::Service;
 use super::admission::{self, Lease, Refusal, Reservation, Ticket};
 use super::body::{Format, Incoming, Payload};
 use super::progress::{self, Event, Events};
 use super::reply::{CLIENT_LEFT, Encoded, panicked};
 use super::telemetry::Timings;
-use crate::api::{Job, Problem, Signal, SolveRequest, Step, json};
+use super::{Service, upload};
+use crate::api::{Job, Notice, Problem, Reply, Signal, Step, json};
 
 /// After a request of this size, handing its memory back costs little beside the request itself.
 const LARGE_REQUEST_BYTES: u64 = 128 << 20;
@@ -80,8 +80,8 @@ impl Solve {
     ) -> Result<Vec<u8>, Problem> {
         let service = &self.service;
         let payload = payload.inflate(service.capacity.inflated_limit(), reservation)?;
-        self.reserve(reservation, parsing_memory(&payload))?;
-        let job = J::prepare(parse(payload)?, &service.context)?;
+        let (request, notes) = self.parse::<J>(payload, reservation)?;
+        let job = J::prepare(request, &service.context)?;
         timings.lap("parse");
 
         let memory = job.memory();
@@ -90,8 +90,9 @@ impl Solve {
         let width = admission::pool_width(memory, service.threads, service.queue.running());
         let this = Arc::clone(self);
         let solving = move || this.span.in_scope(|| job.run(&this.service.context, &mut this.observer()));
-        let reply = admission::on_own_pool(width, solving)
+        let mut reply = admission::on_own_pool(width, solving)
             .map_err(|cause| Problem::new(503, format!("the system refused to start a thread: {cause}")))??;
+        reply.warnings_mut().splice(..0, notes);
         timings.lap("solve");
 
         let json = json::write(&reply, &service.context.limits);
@@ -102,6 +103,24 @@ impl Solve {
     fn reserve(&self, reservation: &mut Reservation, bytes: u64) -> Result<(), Problem> {
         let outcome = reservation.resize_when_free(bytes, || self.is_unwanted());
         if self.is_unwanted() { Err(Problem::new(CLIENT_LEFT, "the solve was cancelled")) } else { Ok(outcome?) }
+    }
+
+    /// The request, and what was made of any file in it. Takes the body, to free it before the solve allocates.
+    fn parse<J: Job>(
+        &self,
+        payload: Payload,
+        reservation: &mut Reservation,
+    ) -> Result<(J::Request, Vec<Notice>), Problem> {
+        let mut reserve = |bytes| self.reserve(reservation, bytes);
+        match &payload.format {
+            Format::Json => {
+                reserve(parsing_memory(&payload))?;
+                Ok((json::parse_solve(&payload.bytes)?, Vec::new()))
+            }
+            Format::Multipart { boundary } => {
+                upload::parse::<J>(payload.bytes, boundary, self.service.capacity.inflated_limit(), reserve)
+            }
+        }
     }
 
     fn observer(&self) -> impl FnMut(&Step) -> Signal {
@@ -135,18 +154,9 @@ impl Solve {
     }
 }
 
-/// The most that a body and what it parses into take together.
+/// The most that a JSON body and what it parses into take together.
 pub(super) fn parsing_memory(payload: &Payload) -> u64 {
-    match payload.format {
-        Format::Json => payload.bytes.len() as u64 * (1 + json::EXPANSION),
-    }
-}
-
-/// Takes the body by value, so that it is freed before the solve allocates.
-fn parse<R: SolveRequest>(payload: Payload) -> Result<R, Problem> {
-    match payload.format {
-        Format::Json => json::parse_solve(&payload.bytes),
-    }
+    payload.bytes.len() as u64 * (1 + json::EXPANSION)
 }
 
 #[cfg(test)]

@@ -25,7 +25,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::reply::{JSON, NDJSON, panicked};
 use super::telemetry::{self, REQUEST_ID, SERVER_TIMING};
-use super::{Service, auth, connection, openapi};
+use super::{Service, auth, connection, openapi, page};
 use crate::api::Problem;
 
 /// A reply that fits in one packet gains nothing from gzip.
@@ -55,9 +55,11 @@ pub(super) fn router(service: &Arc<Service>, cors_origins: Vec<HeaderValue>) -> 
     // gzip would hold progress lines back until it had a block of them.
     let worth_compressing = SizeAbove::new(MIN_COMPRESSED_BYTES).and(NotForContentType::const_new(NDJSON));
     let mut router = Router::from(guarded())
+        .merge(page::preview())
         .route_layer(from_fn_with_state(Arc::clone(service), auth::require_key))
         .merge(public())
         .merge(documentation())
+        .merge(page::files())
         .fallback(no_such_route)
         .method_not_allowed_fallback(wrong_method)
         .layer(CatchPanicLayer::custom(|panic| panicked(panic).into_response()))

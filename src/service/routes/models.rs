@@ -117,7 +117,7 @@ async fn ask<Question: DeserializeOwned, Reply: Serialize>(
     request: Request,
     job: impl FnOnce(&Context, Question) -> Result<Reply, Problem> + Send + 'static,
 ) -> Result<Encoded, Problem> {
-    let incoming = Incoming::check(request, &service)?;
+    let incoming = Incoming::check(request, &service)?.json_only()?;
     let is_small = incoming.plain_length().is_some_and(|length| length <= UNCOUNTED_BODY_BYTES);
     let mut reservation = if is_small { Budget::new(u64::MAX).open() } else { service.budget.open() };
     let payload = incoming.receive(&service, &mut reservation).await?;

@@ -1,0 +1,168 @@
+// Talks to the service, and describes what it answers. Addresses are relative, so the page works behind a prefix.
+
+/** @typedef {string | number} Id */
+/** @typedef {{code: string, message: string}} Warning */
+/** @typedef {{iteration: number, rank: number, noise_variance: number, change: number}} Step */
+/** @typedef {{values: number[][], imag?: number[][]}} Dense */
+/** @typedef {Record<string, any>} Fields */
+
+/**
+ * What is sent: a file with the request's other fields, or a whole request from a JSON file.
+ * @typedef {object} Input
+ * @property {File} file
+ * @property {File} [metadata] The other half of a SigMF recording.
+ * @property {Fields} options How to read the file.
+ * @property {Fields} fields
+ * @property {boolean} isRequest Whether `fields` is the file's own contents.
+ */
+
+/**
+ * @typedef {object} Preview
+ * @property {[number, number]} shape
+ * @property {number} count
+ * @property {boolean} complex
+ * @property {boolean} ordinal
+ * @property {boolean} has_ids
+ * @property {Id[]} rows
+ * @property {Id[]} cols
+ * @property {[number, number, number][]} cells
+ */
+
+/**
+ * @typedef {object} Reply
+ * @property {number} rank
+ * @property {number} noise_variance
+ * @property {string} noise_variance_source
+ * @property {number} iterations
+ * @property {"converged" | "max_iterations" | "time_limit"} termination
+ * @property {Warning[]} warnings
+ */
+
+/**
+ * @typedef {object} CompletionParts
+ * @property {string} model
+ * @property {{u: Dense, v: Dense}} factors
+ * @property {{offset: number, rows: number[], cols: number[]}} [biases]
+ * @property {Id[]} [row_ids]
+ * @property {Id[]} [col_ids]
+ * @property {number[]} [levels]
+ * @property {number[]} [thresholds]
+ * @property {{mean: number[], variance: number[], expected?: number[]}} predictions
+ */
+/** @typedef {Reply & CompletionParts} Completion */
+
+/** @typedef {{value: number | null, std: number | null}} Quantity */
+/** @typedef {{quantity: string, unit: string, min: number, max: number}} Span */
+
+/**
+ * @typedef {object} Component
+ * @property {number | null} theta
+ * @property {number | null} phi
+ * @property {number | null} theta_std
+ * @property {number | null} phi_std
+ * @property {{magnitude: number, phase: number}} amplitude
+ * @property {number} snr_db
+ * @property {{rows?: Quantity, cols?: Quantity}} [physical]
+ */
+
+/**
+ * @typedef {object} SpectrumParts
+ * @property {Component[]} components
+ * @property {{rows?: Span, cols?: Span}} [axes]
+ * @property {{theta: number[], phi: number[], power_db: number[][]}} spectrum
+ */
+/** @typedef {Reply & SpectrumParts} Spectrum */
+
+/** A refusal by the service, or by the page on its behalf. */
+export class Problem extends Error {
+  /** @param {{status: number, detail: string}} problem */
+  constructor({ status, detail }) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+/** The requests of one solve, which are cancelled together. */
+export class Client {
+  /** @param {string} key */
+  constructor(key) {
+    this.controller = new AbortController();
+    /** @type {Record<string, string>} */
+    this.headers = key ? { Authorization: `Bearer ${key}` } : {};
+  }
+
+  /**
+   * Calls `onStep` for each line of progress, and resolves to the reply.
+   * @param {string} path
+   * @param {Input} input
+   * @param {Fields} fields
+   * @param {(step: Step) => void} onStep
+   * @returns {Promise<any>}
+   */
+  async solve(path, input, fields, onStep) {
+    const form = new FormData();
+    form.append("request", JSON.stringify(fields));
+    if (!input.isRequest) {
+      form.append("options", JSON.stringify(input.options));
+      form.append("observations", input.file);
+      if (input.metadata) form.append("metadata", input.metadata);
+    }
+    const response = await this.post(path, form, { Accept: "application/x-ndjson" });
+    for await (const line of lines(response)) {
+      const event = JSON.parse(line);
+      if (event.error) throw new Problem(event.error);
+      if (event.result) return event.result;
+      onStep(event);
+    }
+    throw new Problem({ status: 0, detail: "The connection broke before the result came." });
+  }
+
+  /**
+   * @param {string} model
+   * @param {Id} row
+   * @returns {Promise<{items: {col: Id, expected: number}[], known: boolean}>}
+   */
+  async recommend(model, row) {
+    const body = JSON.stringify({ row, count: 10 });
+    return (await this.post(`models/${model}/recommend`, body, { "Content-Type": "application/json" })).json();
+  }
+
+  /**
+   * Deletes a model, even while the page is closing.
+   * @param {string} model
+   */
+  forget(model) {
+    fetch(`models/${model}`, { method: "DELETE", headers: this.headers, keepalive: true }).catch(() => {});
+  }
+
+  /**
+   * @param {string} path
+   * @param {BodyInit} body
+   * @param {Record<string, string>} headers
+   */
+  async post(path, body, headers) {
+    const { signal } = this.controller;
+    const unreachable = "The service cannot be reached, or the file has changed since it was chosen.";
+    const response = await fetch(path, { method: "POST", body, headers: { ...this.headers, ...headers }, signal })
+      .catch(() => {
+        throw new Problem({ status: 0, detail: unreachable });
+      });
+    if (response.ok) return response;
+    // A proxy's refusal may not be JSON.
+    const { detail = `The service answered ${response.status}.` } = await response.json().catch(() => ({}));
+    throw new Problem({ status: response.status, detail });
+  }
+}
+
+/** @param {Response} response */
+async function* lines(response) {
+  if (!response.body) return;
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = "";
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const pieces = chunk.value.split("\n");
+    pieces[0] = unfinished + pieces[0];
+    unfinished = pieces.pop() || "";
+    yield* pieces;
+  }
+}

@@ -1,0 +1,186 @@
+//! A solve's request from `multipart/form-data`: a data file in one part, and the other fields in another.
+
+use std::convert::Infallible;
+
+use bytes::Bytes;
+use clap::Args;
+use futures_util::{FutureExt, stream};
+use utoipa::ToSchema;
+
+use crate::api::{Job, Notice, Problem, json};
+use crate::formats::{self, Dataset, FileError, Purpose, ReadOptions};
+
+pub(super) const MULTIPART: &str = "multipart/form-data";
+
+/// The most memory that reading a file and making a request of it take, for each byte that the reader is allowed.
+const MEMORY_PER_BYTE: u64 = 16;
+const LEAST_ALLOWANCE: u64 = 1 << 20;
+
+/// A solve whose data is a file: a table, an array or a capture. Send `entries` or `observations`.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only its schema is used")]
+pub(super) struct Upload {
+    /// The data file, in any format.
+    #[schema(value_type = String, format = Binary, required = false)]
+    entries: (),
+    /// The same as `entries`, under the name that suits a matrix.
+    #[schema(value_type = String, format = Binary, required = false)]
+    observations: (),
+    /// A file of 0 and 1 in the shape of the matrix, after any slicing.
+    #[schema(value_type = String, format = Binary, required = false)]
+    mask: (),
+    /// The `.sigmf-meta` file, when the data is a `.sigmf-data` file.
+    #[schema(value_type = String, format = Binary, required = false)]
+    metadata: (),
+    /// The other fields of the JSON request, as JSON. Without a `quantizer`, the natural one is chosen.
+    #[schema(value_type = String, required = false, example = r#"{"max_iterations": 50}"#)]
+    request: (),
+    /// How to read the file, as JSON.
+    #[schema(value_type = ReadOptions, required = false)]
+    options: (),
+}
+
+struct Part {
+    name: String,
+    file_name: String,
+    bytes: Bytes,
+}
+
+impl Part {
+    fn refusal(&self, error: FileError) -> Problem {
+        Problem::from(error.reworded(name_options_as_fields)).at(format!("/{}", self.name))
+    }
+}
+
+#[derive(Default)]
+struct Form {
+    data: Option<Part>,
+    mask: Option<Part>,
+    metadata: Option<Part>,
+    request: Option<Part>,
+    options: Option<Part>,
+}
+
+pub(super) fn boundary(content_type: &str) -> Result<String, Problem> {
+    multer::parse_boundary(content_type).map_err(|_| {
+        Problem::malformed(format!("the Content-Type {MULTIPART} has no boundary; let the HTTP client set that header"))
+    })
+}
+
+/// The request that a form stands for, and what was made of its file. A file may expand to `limit` bytes, and
+/// `reserve` is told how much memory is needed in all before it is used.
+pub(super) fn parse<J: Job>(
+    body: Vec<u8>,
+    boundary: &str,
+    limit: u64,
+    mut reserve: impl FnMut(u64) -> Result<(), Problem>,
+) -> Result<(J::Request, Vec<Notice>), Problem> {
+    // The parts are copies of the body.
+    let held = 3 * body.len() as u64;
+    reserve(held)?;
+    let form = Form::split(body, boundary)?;
+    let length = |part: &Option<Part>| part.as_ref().map_or(0, |part| part.bytes.len() as u64);
+    let held = held + (length(&form.request) + length(&form.options) + length(&form.metadata)) * json::EXPANSION;
+    reserve(held)?;
+
+    let mut request: J::Request = parse_json(form.request.as_ref())?;
+    let options: ReadOptions = parse_json(form.options.as_ref()).map_err(|problem| {
+        let pointer = format!("/options{}", problem.pointer.as_deref().unwrap_or_default());
+        problem.at(pointer)
+    })?;
+    let Some(data) = &form.data else {
+        return match [form.mask, form.metadata, form.options].into_iter().flatten().next() {
+            Some(part) => Err(Problem::invalid(
+                format!("/{}", part.name),
+                format!("the part `{}` goes with a file in `entries` or `observations`", part.name),
+            )),
+            None => Ok((request, Vec::new())),
+        };
+    };
+
+    // What a file expands to is known only once it is read, so the allowance starts small and grows as it must.
+    let mut allowance = (length(&form.data) / 2).max(LEAST_ALLOWANCE).min(limit);
+    let file = loop {
+        reserve(held + allowance * MEMORY_PER_BYTE * (1 + u64::from(form.mask.is_some())))?;
+        match form.read(data, &options, J::PURPOSE, usize::try_from(allowance).unwrap_or(usize::MAX)) {
+            Err(problem) if problem.status == 413 && allowance < limit => allowance = (4 * allowance).min(limit),
+            Err(problem) if problem.status == 413 => {
+                return Err(Problem { detail: format!("{problem} (--max-inflated-bytes)"), ..problem });
+            }
+            outcome => break outcome?,
+        }
+    };
+    let notes = J::adopt(&mut request, file)?;
+    Ok((request, notes.into_iter().map(|note| Notice::new("file", name_options_as_fields(note))).collect()))
+}
+
+fn parse_json<T: serde::de::DeserializeOwned + Default>(part: Option<&Part>) -> Result<T, Problem> {
+    let Some(part) = part else { return Ok(T::default()) };
+    json::parse(&part.bytes)
+        .map_err(|problem| Problem { detail: format!("the part `{}`: {problem}", part.name), ..problem })
+}
+
+impl Form {
+    fn split(body: Vec<u8>, boundary: &str) -> Result<Self, Problem> {
+        let broken = |cause: multer::Error| Problem::malformed(format!("the body is not valid {MULTIPART}: {cause}"));
+        let mut parts = multer::Multipart::new(stream::iter([Ok::<_, Infallible>(body)]), boundary);
+        let splitting = async {
+            let mut form = Self::default();
+            while let Some(field) = parts.next_field().await.map_err(broken)? {
+                let [name, file_name] =
+                    [field.name(), field.file_name()].map(|text| text.unwrap_or_default().chars().take(200).collect());
+                form.add(Part { name, file_name, bytes: field.bytes().await.map_err(broken)? })?;
+            }
+            Ok(form)
+        };
+        // The whole body is at hand, so there is nothing to wait for.
+        splitting.now_or_never().unwrap_or_else(|| Err(broken(multer::Error::IncompleteStream)))
+    }
+
+    fn add(&mut self, part: Part) -> Result<(), Problem> {
+        let name = part.name.clone();
+        let slot = match name.as_str() {
+            "entries" | "observations" => &mut self.data,
+            "mask" => &mut self.mask,
+            "metadata" => &mut self.metadata,
+            "request" => &mut self.request,
+            "options" => &mut self.options,
+            _ => {
+                let known = "`entries` or `observations`, `mask`, `metadata`, `request` and `options`";
+                return Err(Problem::new(422, format!("there is no part called {name:?}; the parts are {known}")));
+            }
+        };
+        // Browsers and API consoles send an empty part for each input that was left alone.
+        if part.bytes.is_empty() && part.file_name.is_empty() {
+            return Ok(());
+        }
+        match slot.replace(part) {
+            Some(earlier) if earlier.name == name => {
+                Err(Problem::invalid(format!("/{name}"), format!("the part `{name}` was sent twice")))
+            }
+            Some(_) => Err(Problem::invalid(format!("/{name}"), "send `observations` or `entries`, not both")),
+            None => Ok(()),
+        }
+    }
+
+    fn read(&self, data: &Part, options: &ReadOptions, purpose: Purpose, allowance: usize) -> Result<Dataset, Problem> {
+        let file = match &self.metadata {
+            Some(metadata) => formats::read_sigmf(&metadata.bytes, &data.bytes, options, purpose, allowance),
+            None => formats::read(&data.file_name, &data.bytes, options, purpose, allowance),
+        };
+        let mut file = file.map_err(|error| data.refusal(error))?;
+        if let Some(mask) = &self.mask {
+            formats::read(&mask.file_name, &mask.bytes, &ReadOptions::default(), Purpose::Spectrum, allowance)
+                .and_then(|cells| file.apply_mask(&cells))
+                .map_err(|error| mask.refusal(error))?;
+        }
+        Ok(file)
+    }
+}
+
+/// The readers speak of flags, such as `--swap-iq`, which in an upload are fields: `options.swap_iq`.
+fn name_options_as_fields(message: String) -> String {
+    let command = ReadOptions::augment_args(clap::Command::new("upload"));
+    let flags = command.get_arguments().filter_map(|argument| Some((argument.get_long()?, argument.get_id())));
+    flags.fold(message, |message, (flag, field)| message.replace(&format!("--{flag}"), &format!("options.{field}")))
+}
