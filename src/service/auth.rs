@@ -1,10 +1,10 @@
-//! The API key: loading it, and checking it in front of the solves and the models.
+//! Who may use the solves and the models: the API key, and the origins of pages.
 
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::HeaderValue;
-use axum::http::header::AUTHORIZATION;
+use axum::http::header::{AUTHORIZATION, ORIGIN};
+use axum::http::{HeaderMap, HeaderValue};
 use axum::middleware::Next;
 use axum::response::Response;
 use subtle::ConstantTimeEq;
@@ -43,11 +43,24 @@ impl ApiKey {
     }
 }
 
-pub(super) async fn require_key(
+/// A browser posts a form to any address without asking CORS first, so any page could otherwise start solves and
+/// replace models on a service that its visitor can reach.
+fn check_origin(headers: &HeaderMap, allowed: &[HeaderValue]) -> Result<(), Problem> {
+    let is_foreign = headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site" || site == "same-site");
+    match headers.get(ORIGIN) {
+        Some(origin) if is_foreign && !allowed.contains(origin) => {
+            Err(Problem::new(403, format!("pages from {origin:?} may not call this service (--cors-origins)")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) async fn guard(
     State(service): State<Arc<Service>>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
+    check_origin(request.headers(), &service.cors_origins)?;
     if let Some(key) = &service.key {
         key.check(request.headers().get(AUTHORIZATION))?;
     }

@@ -81,7 +81,7 @@ async fn linger(mut stream: TcpStream) -> io::Result<()> {
 pub(super) async fn close_after_early_refusal(request: Request, next: Next) -> Response {
     let has_body = !request.body().is_end_stream();
     let mut response = next.run(request).await;
-    if has_body && matches!(response.status().as_u16(), 401 | 404 | 405 | 408 | 413 | 415 | 429 | 503) {
+    if has_body && matches!(response.status().as_u16(), 401 | 403 | 404 | 405 | 408 | 413 | 415 | 429 | 503) {
         response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     }
     response

@@ -26,6 +26,7 @@ use std::time::Duration;
 pub(crate) use admission::memory_limit;
 use admission::{Budget, Queue};
 use auth::ApiKey;
+use axum::http::HeaderValue;
 use metrics::Metrics;
 pub(crate) use openapi::openapi;
 use settings::{Capacity, Timeouts};
@@ -61,6 +62,7 @@ pub(crate) enum StartError {
 struct Service {
     context: Context,
     key: Option<ApiKey>,
+    cors_origins: Vec<HeaderValue>,
     queue: Queue,
     budget: Arc<Budget>,
     metrics: Metrics,
@@ -82,6 +84,7 @@ impl Service {
         Ok(Self {
             context: Context { limits, store: Store::open(&store)? },
             key: ApiKey::load(&access)?,
+            cors_origins: access.cors_origins,
             queue: Queue::new(capacity.max_concurrent.unwrap_or(threads), capacity.max_queue),
             budget: Budget::new(memory),
             metrics: Metrics::new(),
@@ -94,7 +97,7 @@ impl Service {
 
 /// Serves until SIGTERM or SIGINT, and returns once the accepted solves are answered.
 pub(crate) fn run(settings: Settings) -> Result<(), StartError> {
-    let (bind, cors_origins) = (settings.listen.bind, settings.access.cors_origins.clone());
+    let bind = settings.listen.bind;
     let service = Arc::new(Service::new(settings)?);
     // Solves have pools of their own; this one serves look-ups and parsers.
     rayon::ThreadPoolBuilder::new().num_threads(service.threads).build_global()?;
@@ -107,7 +110,7 @@ pub(crate) fn run(settings: Settings) -> Result<(), StartError> {
     // As a task, the accept loop runs on the threads that serve the connections, which saves each a hand-off.
     let serving = runtime.spawn(async move {
         let signals = server::StopSignals::listen()?;
-        let router = routes::router(&shared, cors_origins);
+        let router = routes::router(&shared);
         let listener = TcpListener::bind(bind).await.map_err(|cause| StartError::Bind(bind, cause))?;
         announce(&shared, listener.local_addr()?);
         server::serve(listener, router, &shared, signals).await;

@@ -53,6 +53,7 @@ fn add_refusals(operation: &mut Operation) {
     let refusals = [
         (400, has_body || has_name, "The request is malformed"),
         (401, true, "The API key is missing or wrong"),
+        (403, true, "A browser sent this for a page whose origin is not listed"),
         (404, has_body || has_name, "No saved model has that name"),
         (408, has_body, "The body did not arrive in time"),
         (413, has_body, "The request is over a limit, which `detail` names with its flag"),

@@ -105,3 +105,15 @@ fn only_listed_origins_get_cors() {
         assert_eq!(allowed(&open, method, "https://other.example.com"), None);
     }
 }
+
+#[test]
+fn a_page_from_an_unlisted_origin_cannot_post() {
+    let server = Server::start(&["--cors-origins", "https://app.example.com"]);
+    let body = tone(4).to_string().into_bytes();
+    let post =
+        |origin, site| server.send("POST", "/complete", &[JSON, ("origin", origin), ("sec-fetch-site", site)], &body);
+    post("https://other.example.org", "cross-site").refusal(403, "--cors-origins");
+    post("http://127.0.0.1:3000", "same-site").refusal(403, "--cors-origins");
+    post("https://app.example.com", "cross-site").ok();
+    post("http://the-service-itself", "same-origin").ok();
+}

@@ -51,12 +51,12 @@ pub(super) fn public() -> OpenApiRouter<Arc<Service>> {
         .routes(routes!(probes::metrics))
 }
 
-pub(super) fn router(service: &Arc<Service>, cors_origins: Vec<HeaderValue>) -> Router {
+pub(super) fn router(service: &Arc<Service>) -> Router {
     // gzip would hold progress lines back until it had a block of them.
     let worth_compressing = SizeAbove::new(MIN_COMPRESSED_BYTES).and(NotForContentType::const_new(NDJSON));
     let mut router = Router::from(guarded())
         .merge(page::preview())
-        .route_layer(from_fn_with_state(Arc::clone(service), auth::require_key))
+        .route_layer(from_fn_with_state(Arc::clone(service), auth::guard))
         .merge(public())
         .merge(documentation())
         .merge(page::files())
@@ -64,8 +64,8 @@ pub(super) fn router(service: &Arc<Service>, cors_origins: Vec<HeaderValue>) -> 
         .method_not_allowed_fallback(wrong_method)
         .layer(CatchPanicLayer::custom(|panic| panicked(panic).into_response()))
         .layer(CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(worth_compressing));
-    if !cors_origins.is_empty() {
-        router = router.layer(cors(cors_origins));
+    if !service.cors_origins.is_empty() {
+        router = router.layer(cors(service.cors_origins.clone()));
     }
     router
         .layer(from_fn(connection::close_after_early_refusal))
