@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from harness import ROOT, clean_environment, service
+from harness import ROOT, Json, clean_environment, service
 
 DOCUMENT = ROOT / "openapi" / "openapi.json"
 CHECKS = [
@@ -20,8 +20,11 @@ CHECKS = [
 LIMITS = ["--max-solve-seconds", "2", "--max-dimension", "500", "--max-memory-bytes", "200000000"]
 
 
-def main(binary: str, seed: str = "1", examples: str = "25") -> None:
-    example = json.loads(DOCUMENT.read_text())["components"]["schemas"]["CompleteRequest"]["examples"]
+def examples_of_complete() -> list[Json]:
+    return list(json.loads(DOCUMENT.read_text())["components"]["schemas"]["CompleteRequest"]["examples"])
+
+
+def main(binary: str, seed: str = "1", examples: str = "50") -> None:
     with service(binary, *LIMITS) as (client, _), tempfile.TemporaryDirectory() as folder:
         command = [Path(sys.executable).with_name("schemathesis"), "run", DOCUMENT]
         options = {
@@ -34,7 +37,8 @@ def main(binary: str, seed: str = "1", examples: str = "25") -> None:
             "generation-database": "none",
         }
         # The look-ups need the model that the examples save, so deleting comes in a run of its own, last.
-        for request in example:
+        Path(folder, "schemathesis.toml").write_text('[parameters]\n"path.name" = "films"\n')
+        for request in examples_of_complete():
             client.post("/complete", request).ok()
         for selection in ("--exclude-method=DELETE", "--include-method=DELETE"):
             arguments = [*command, selection, *(f"--{name}={value}" for name, value in options.items())]
