@@ -95,6 +95,14 @@ impl Dataset {
         (0..self.len()).map(|sample| (self.rows[sample] as usize, self.cols[sample] as usize, self.values.real[sample]))
     }
 
+    /// Takes an earlier fit's ordinal scale, if the request declares none and every value is on that one.
+    pub(super) fn inherit_levels(&mut self, earlier: &[f64]) {
+        let is_level = |value: &f64| earlier.get(earlier.partition_point(|level| level < value)) == Some(value);
+        if matches!(self.quantizer, Quantizer::Ordinal { levels: None }) && self.values.real.iter().all(is_level) {
+            (self.quantizer, self.levels) = (Quantizer::Ordinal { levels: Some(earlier.to_vec()) }, earlier.len());
+        }
+    }
+
     /// The field that gave the matrix its shape.
     pub fn shape_pointer(&self) -> &'static str {
         if self.form == Form::Entries && !self.has_ids() { "/shape" } else { self.form.pointer() }

@@ -99,6 +99,7 @@ pub fn predict(args: PredictArgs) -> Outcome {
     let reply = models::predict(&context, name, request)?;
     let levels = models::describe(&context, name)?.levels;
     output::print_warnings(&reply.warnings);
+    predictions::warn_of_strangers(&reply);
     let table = || predictions::table(rows.as_ref(), &cols, &reply, levels.as_deref());
     match &args.output {
         None => args.common.show(&reply, table),

@@ -1,9 +1,17 @@
 //! Predictions as a table or as arrays, for both `complete --predict` and `predict`.
 
 use super::Outcome;
-use super::output::{Cell, NpzWriter, Table};
+use super::output::{Cell, NpzWriter, Table, tell};
 use crate::api::Ids;
 use crate::api::complete::Predictions;
+
+/// Ids that are spelt otherwise than in the data would pass for strangers without a word.
+pub fn warn_of_strangers(predictions: &Predictions) {
+    let (unknown, all) = (predictions.known.iter().filter(|&&known| !known).count(), predictions.known.len());
+    if unknown > 0 {
+        tell(format_args!("warning: {unknown} of {all} cells have an id that is not in the model, and get its prior"));
+    }
+}
 
 /// `rows` is absent for a user who has no id.
 pub fn table(rows: Option<&Ids>, cols: &Ids, predictions: &Predictions, levels: Option<&[f64]>) -> Table {

@@ -16,14 +16,16 @@ use crate::ids::IdRef;
 /// Separates the labels of one cell, as in `Drama|War`.
 const LABEL_SEPARATOR: char = '|';
 
-/// Cells from the JSON object `{"rows": [...], "cols": [...]}`, or from the first two columns of a table.
+/// Cells from the JSON object `{"rows": [...], "cols": [...]}`, or from the columns of a table that are
+/// named like users and items, or else its first two.
 pub fn cells(path: &Path) -> Outcome<Cells> {
     let sheet = match read(path)? {
         SideFile::Json(cells) => return Ok(cells),
         SideFile::Table(sheet) => sheet,
     };
-    let (rows, cols) = (sheet.ids(0)?, sheet.ids(1)?);
-    let (row, col) = (printable(&sheet.header[0]), printable(&sheet.header[1]));
+    let [row, col] = formats::id_columns(sheet.header.iter()).unwrap_or([0, 1]);
+    let (rows, cols) = (sheet.ids(row)?, sheet.ids(col)?);
+    let (row, col) = (printable(&sheet.header[row]), printable(&sheet.header[col]));
     tell(format_args!("{}: {} cells, with rows from \"{row}\" and columns from \"{col}\".", sheet.name, rows.len()));
     Ok(Cells { rows, cols })
 }
@@ -85,18 +87,26 @@ fn read<T: serde::de::DeserializeOwned>(path: &Path) -> Outcome<SideFile<T>> {
 
 impl Sheet {
     fn parse(name: &str, text: &str) -> Outcome<Self> {
-        let first_line = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
-        let delimiter = [b'\t', b';', b','].into_iter().find(|&mark| first_line.contains(char::from(mark)));
-        let delimiter =
-            delimiter.ok_or("the first line must name the columns, with commas, semicolons or tabs between")?;
-        let mut reader =
-            csv::ReaderBuilder::new().delimiter(delimiter).trim(csv::Trim::All).from_reader(text.as_bytes());
-        let header = reader.headers()?.clone();
-        if header.len() < 2 || header.iter().take(2).any(|name| name.parse::<f64>().is_ok()) {
-            return Err(format!("the first line must name two or more columns, but is {first_line:?}").into());
-        }
-        let mut records = reader.into_records().collect::<Result<Vec<_>, _>>()?;
+        let lines_with = |mark: &u8| text.lines().take(100).filter(|line| line.as_bytes().contains(mark)).count();
+        let delimiter = [b',', b';', b'\t'].into_iter().max_by_key(lines_with).unwrap_or(b',');
+        let mut reader = csv::ReaderBuilder::new();
+        reader.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
+        let mut records = reader.from_reader(text.as_bytes()).into_records().collect::<Result<Vec<_>, _>>()?;
         records.retain(|record| record.iter().any(|cell| !cell.is_empty()));
+
+        // A title fills only its first cell.
+        let is_header = |record: &StringRecord| record.iter().skip(1).any(|cell| !cell.is_empty());
+        let mut records = records.into_iter().skip_while(|record| !is_header(record));
+        let header = records.next().filter(|header| header.iter().take(2).all(|name| name.parse::<f64>().is_err()));
+        let header = header.ok_or("the first line must name the columns, with commas, semicolons or tabs between")?;
+        let records: Vec<_> = records.collect();
+        if let Some(ragged) = records.iter().find(|record| record.len() != header.len()) {
+            let (line, cells) = (ragged.position().map_or(0, csv::Position::line), ragged.len());
+            return Err(format!("line {line} has {cells} cells, but the header has {}", header.len()).into());
+        }
+        if records.is_empty() {
+            return Err("there is nothing under the header".into());
+        }
         Ok(Self { name: name.to_owned(), header, records, delimiter })
     }
 

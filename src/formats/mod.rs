@@ -35,6 +35,7 @@ use options::FileFormat;
 pub(crate) use options::{Purpose, ReadOptions};
 pub(crate) use path::read_path;
 use reading::Reading;
+pub(crate) use table::names::id_columns;
 
 /// What a file may expand to on the command line.
 pub(crate) const DEFAULT_MAX_BYTES: usize = 2 << 30;

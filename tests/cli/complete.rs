@@ -93,10 +93,12 @@ fn attributes_and_cells_come_from_tables() {
     let shell = Shell::with_ratings();
     let films = (0..101).map(|film| format!("{film};{},5;\"Drama|{}\"\r\n", 1900 + film, ["War", "Comedy"][film % 2]));
     shell.write("films.csv", "\u{feff}film;year;genres\r\n".to_owned() + &films.collect::<String>());
-    shell.write("cells.csv", "user,item\n3,100\n3,101\n");
+    shell.write("cells.csv", "To predict,\nmovieId,userId\n100,3\n  \n101,3\n");
     let printed = shell.run("complete ratings.csv --col-features films.csv --predict cells.csv --json");
     assert!(printed.err.contains(r#"numeric attributes ["year"]; categorical ["genres"]"#), "{}", printed.err);
     assert_eq!(printed.json()["predictions"]["known"], serde_json::json!([true, false]));
+
+    assert!(printed.err.contains("1 of 2 cells have an id that is not in the model"));
 
     shell.write("bare.csv", "3,100\n3,101\n");
     shell.refuses("complete ratings.csv --predict bare.csv", "must name");

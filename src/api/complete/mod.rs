@@ -32,6 +32,7 @@ use crate::ids::{Axes, Axis};
 use crate::observation::Quantizer;
 use crate::ratings;
 use crate::store::{FitRecord, Loaded, Model, Name, SavedModel, Store};
+use crate::warning::Warning;
 
 /// A checked completion request.
 pub struct CompleteJob {
@@ -81,6 +82,9 @@ impl Job for CompleteJob {
         let predict = request.predict.map(|cells| cells.place(&dataset.axes, "/predict")).transpose()?;
         let warm_start = request.warm_start.map(|name| load_start(&context.store, &name, kind, &dataset));
         let warm_start = warm_start.transpose().map_err(|problem| problem.at("/warm_start"))?;
+        if let Some(scale) = warm_start.as_ref().and_then(|loaded| loaded.saved.model.scale()) {
+            dataset.inherit_levels(&scale.levels);
+        }
         let fitting = Fitting { dataset, kind, options, warm_start, features };
 
         let size = Size::of(&fitting, &include, predict.as_ref().map_or(0, PlacedCells::len), save_as.is_some());
@@ -101,7 +105,10 @@ impl Job for CompleteJob {
         let observations = fitting.dataset.len();
         let mut monitor = Monitor::new(&controls, &context.limits, include.contains(&Part::Trace), observer);
         let (fit, axes) = fitting.solve(&mut |progress| monitor.observe(progress), &mut warnings)?;
-        warnings.extend(fit.warnings.into_iter().map(Notice::from));
+        // An id without samples is one that was sent for its attributes alone, which is no cause for a warning.
+        let is_news =
+            |warning: &Warning| axes.rows.ids().is_none() || !matches!(warning.code, "empty_rows" | "empty_cols");
+        warnings.extend(fit.warnings.into_iter().filter(is_news).map(Notice::from));
         let ending = monitor.finish(fit.termination, &mut warnings)?;
 
         let converged = ending.termination == Termination::Converged;

@@ -160,6 +160,18 @@ fn a_warm_start_follows_ids_not_positions() {
 }
 
 #[test]
+fn a_refit_keeps_a_level_that_its_data_no_longer_uses() {
+    let bench = Bench::new();
+    let fit = |values: [u8; 3], fields: Value| {
+        let entries = json!({"rows": [0, 0, 1], "cols": [0, 1, 0], "values": values});
+        bench.complete(&with(&json!({"entries": entries, "quantizer": {"kind": "ordinal"}}), fields))
+    };
+    fit([1, 2, 3], json!({"save_as": "m"})).unwrap();
+    assert_eq!(fit([1, 3, 3], json!({"warm_start": "m"})).unwrap()["levels"], json!([1.0, 2.0, 3.0]));
+    assert_eq!(refusal(fit([1, 3, 4], json!({"warm_start": "m"}))), (422, "/warm_start".into()));
+}
+
+#[test]
 fn an_unrated_item_is_placed_by_its_attributes() {
     let mut planted = simulate::ratings(&RatingsScene { users: 150, items: 80, count: 4500, rank: 2, seed: 1 });
     for (&col, value) in planted.samples.cols.iter().zip(&mut planted.samples.values) {

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::output::{self, tell};
 use super::solve::SolveArgs;
-use super::{Outcome, StoreArg, side_files};
+use super::{Outcome, StoreArg, predictions, side_files};
 use crate::api::complete::{CompleteJob, CompleteReply, CompleteRequest, Holdout, ModelKind, Part, Scores};
 use crate::api::{Context, SolveRequest, Termination};
 
@@ -118,6 +118,7 @@ pub fn run(args: Args) -> Outcome {
     let mut reply = args.solve.run::<CompleteJob>(request, &context)?;
     let (elapsed, interrupted) = (started.elapsed(), reply.termination == Termination::Interrupted);
     output::print_warnings(&reply.warnings);
+    reply.predictions.iter().for_each(predictions::warn_of_strangers);
     if let Some(name) = saved_as.filter(|_| !interrupted) {
         tell(format_args!("Saved the model as {name} in {}.", args.store.location));
     }

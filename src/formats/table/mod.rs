@@ -5,7 +5,7 @@ pub(super) mod delimited;
 mod fill;
 mod head;
 mod layout;
-mod names;
+pub(super) mod names;
 mod number;
 
 use std::collections::BTreeMap;

@@ -1,5 +1,18 @@
 //! What people call the columns of a ratings table.
 
+use std::cmp::Reverse;
+
+/// The columns that a header names as the row ids and the column ids, if it names both.
+pub(crate) fn id_columns<'a>(header: impl Iterator<Item = &'a str> + Clone) -> Option<[usize; 2]> {
+    let best = |wanted: Role| {
+        let named = header.clone().enumerate().filter_map(|(column, name)| Some((column, Role::named(name)?)));
+        let (column, _) =
+            named.filter(|(_, (role, _))| *role == wanted).min_by_key(|(_, (_, strength))| Reverse(*strength))?;
+        Some(column)
+    };
+    Some([best(Role::Row)?, best(Role::Col)?])
+}
+
 /// The part that a column plays in a long table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
