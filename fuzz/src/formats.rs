@@ -1,0 +1,86 @@
+//! Stands in for `src/formats/mod.rs`, less the formats that a library parses whole.
+#![allow(dead_code, reason = "the rest of the crate is left out")]
+
+#[path = "../../src/formats/array/mod.rs"]
+mod array;
+#[path = "../../src/formats/capture/mod.rs"]
+mod capture;
+#[path = "../../src/formats/dataset.rs"]
+mod dataset;
+#[path = "../../src/formats/error.rs"]
+mod error;
+#[path = "../../src/formats/limit.rs"]
+mod limit;
+#[path = "../../src/formats/matrix_market.rs"]
+mod matrix_market;
+#[path = "../../src/formats/options.rs"]
+mod options;
+#[path = "../../src/formats/reading.rs"]
+mod reading;
+#[path = "../../src/formats/table/mod.rs"]
+mod table;
+#[path = "../../src/formats/text.rs"]
+mod text;
+
+use capture::dca1000::{self, Lanes};
+use capture::sigmf;
+use dataset::Dataset;
+use error::Result;
+use options::{FileFormat, Purpose, ReadOptions};
+use reading::Reading;
+
+const LIMIT: usize = 1 << 16;
+
+pub fn table_file(input: &[u8]) {
+    check(input, |bytes, reading| table::delimited::read(&text::decode(bytes, reading)?, reading));
+}
+
+pub fn matrix_market_file(input: &[u8]) {
+    check(input, |bytes, reading| matrix_market::read(&text::decode(bytes, reading)?, reading));
+}
+
+pub fn numpy(input: &[u8]) {
+    check(input, |bytes, reading| match bytes {
+        [b'P', b'K', ..] => array::numpy::read_npz(bytes, reading),
+        _ => array::numpy::read_npy(bytes, reading),
+    });
+}
+
+pub fn matlab(input: &[u8]) {
+    check(input, array::matlab::read);
+}
+
+pub fn capture_file(input: &[u8]) {
+    check(input, |bytes, reading| match reading.options.format {
+        Some(FileFormat::Iq) => capture::read_raw(bytes, "", reading),
+        Some(FileFormat::Dca1000TwoLane) => dca1000::read(bytes, Lanes::Two, reading),
+        Some(FileFormat::Dca1000FourLane) => dca1000::read(bytes, Lanes::Four, reading),
+        _ if sigmf::is_archive(bytes) => sigmf::read_archive(bytes, reading),
+        _ => {
+            let (metadata, samples) = first_line(bytes);
+            sigmf::Metadata::parse(metadata)?.read(samples, reading)
+        }
+    });
+}
+
+fn first_line(input: &[u8]) -> (&[u8], &[u8]) {
+    memchr::memchr(b'\n', input).map_or((input, &[]), |end| (&input[..end], &input[end + 1..]))
+}
+
+/// A reader may refuse, but it may not panic, and what it accepts must keep the promises of a `Dataset`.
+fn check(input: &[u8], read: impl Fn(&[u8], &mut Reading) -> Result<Dataset>) {
+    let (options, bytes) = first_line(input);
+    let purpose = if options.ends_with(b" ") { Purpose::Spectrum } else { Purpose::Completion };
+    let options: ReadOptions = serde_json::from_slice(options).unwrap_or_default();
+    let mut reading = Reading::new(&options, purpose, LIMIT);
+    let Ok(data) = read(bytes, &mut reading).and_then(|data| reading.finish(data)) else { return };
+
+    let count = data.values.len();
+    assert!((1..=LIMIT).contains(&count) && data.parts().all(f64::is_finite));
+    assert_eq!([data.rows.len(), data.cols.len(), data.imag.as_ref().map_or(count, Vec::len)], [count; 3]);
+    let cells = || data.rows.iter().zip(&data.cols).map(|(&row, &col)| (row as usize, col as usize));
+    assert!(cells().is_sorted() && cells().all(|(row, col)| row < data.shape.0 && col < data.shape.1));
+    if let Some(ids) = &data.ids {
+        assert_eq!((purpose, (ids.rows.len(), ids.cols.len())), (Purpose::Completion, data.shape));
+    }
+}
