@@ -151,7 +151,7 @@ class Run {
     /** @type {import("./client.js").Spectrum} */
     const reply = await this.send("lse2d", task, { include: ["spectrum"] });
     const shown = showSpectrum(reply, task.input.fields, task.truth);
-    const table = { label: "Targets (CSV)", name: "targets.csv", contents: () => csv(shown.csv) };
+    const table = { name: "targets.csv", contents: () => csv(shown.csv) };
     const beside = html("div", { class: "stack" }, shown.targets, ...notes(reply.warnings));
     const sections = [html("div", { class: "row spectrum" }, shown.map, beside), offer("lse2d", task, reply, [table])];
     return { reply, figures: shown.figures, sections };
@@ -176,7 +176,7 @@ class Run {
     const { levels, thresholds: edges, predictions } = reply;
     const charts = [...(levels && edges ? [thresholds(levels, edges, predictions.mean)] : []), strengths(reply)];
     const fits = !isRatings && preview.shape[0] * preview.shape[1] <= MOST_CSV_CELLS;
-    const table = { label: "Matrix (CSV)", name: "completed.csv", contents: () => csv(completedTable(reply)) };
+    const table = { name: "completed.csv", contents: () => csv(completedTable(reply)) };
     const extras = offer("complete", task, { ...reply, predictions: undefined }, fits ? [table] : []);
     const sections = [maps(reply, preview, Boolean(fields.quantizer && fields.quantizer.signed))];
     if (isRatings) {
@@ -204,8 +204,8 @@ class Run {
  * @param {import("./takeaway.js").Download[]} tables
  */
 function offer(path, { input, truth }, reply, tables) {
-  const result = { label: "Result (JSON)", name: "result.json", contents: () => JSON.stringify(reply) };
-  const simulated = truth.rank ? [{ label: input.file.name, name: input.file.name, contents: () => input.file }] : [];
+  const result = { name: "result.json", contents: () => JSON.stringify(reply) };
+  const simulated = truth.rank ? [{ name: input.file.name, contents: () => input.file }] : [];
   return takeaway(curlLine(path, input, valueOf("key") !== ""), [...simulated, result, ...tables]);
 }
 

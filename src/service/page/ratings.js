@@ -16,15 +16,17 @@ const MOST_SUGGESTED = 500;
  * @param {number[]} means
  */
 export function thresholds(levels, edges, means) {
-  const [low, high] = extent([...means, ...edges]);
+  const sorted = Float64Array.from(means).sort();
+  const tail = Math.floor(sorted.length / 50);
+  const [low, high] = extent([sorted[tail], sorted[sorted.length - 1 - tail], ...edges]);
   const margin = 0.08 * (high - low) || 1;
   const [min, max] = [low - margin, high + margin];
   const width = (max - min) / BINS;
   const counts = new Array(BINS).fill(0);
-  for (const mean of means) counts[Math.floor((mean - min) / width)] += 1;
+  for (const mean of means.filter((mean) => min <= mean && mean < max)) counts[Math.floor((mean - min) / width)] += 1;
 
   const labelled = levels.length <= MOST_LABELLED;
-  const places = (/** @type {number} */ edge) => fixed(edge, edges.length > 5 ? 1 : 2);
+  const places = (/** @type {number} */ edge) => fixed(edge, max - min > 3 ? 1 : 2);
   const x = { min, max, label: "latent preference", ...(labelled ? { ticks: edges, format: places } : {}) };
   const top = 1.2 * Math.max(...counts);
   const chart = new Chart(`Thresholds at ${edges.map(places).join(", ")}`, x, { min: 0, max: top, ticks: [] });
@@ -46,7 +48,7 @@ export function thresholds(levels, edges, means) {
       "text-anchor": "middle",
     }, rounded(level));
   });
-  return card("Learned thresholds", "Where one level gives way to the next, over the map's predictions", chart.node);
+  return card("Learned thresholds", "Where one level gives way to the next, among the predictions", chart.node);
 }
 
 /**

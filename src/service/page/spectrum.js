@@ -173,15 +173,15 @@ function powerMap(reply, rulers, truth) {
       svg("line", { class: "target", x1: chart.x(x.value - dx), x2: chart.x(x.value + dx), y1: cy, y2: cy }),
       svg("line", { class: "target", x1: cx, x2: cx, y1: chart.y(y.value - dy), y2: chart.y(y.value + dy) }),
     );
-    chart.add("text", { class: "tag", x: cx, y: cy, dx: 10, dy: -10 }, String(index + 1));
+    chart.add("text", { class: "tag", x: cx, y: cy, dx: 13, dy: -12 }, String(index + 1));
   });
   for (const { theta, phi } of truth.targets || []) {
     chart.add("circle", { class: "truth", r: 15, cx: chart.x(cols.placeOf(phi)), cy: chart.y(rows.placeOf(theta)) });
   }
-  const hint = `Bars are two standard errors${zoom > 1 ? `, drawn ${zoom.toLocaleString("en")} times too long` : ""}.`;
+  const hint = `Bars are two standard errors${zoom > 1 ? `, magnified ${zoom.toLocaleString("en")} times` : ""}.`;
   return card(
     "Spectrum",
-    hint + (truth.targets ? " Rings are the planted targets." : ""),
+    hint + (truth.targets ? " Rings mark the truth." : ""),
     chart.node,
     legend(scale, " dB"),
   );

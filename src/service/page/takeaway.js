@@ -3,7 +3,7 @@
 import { button, card, html } from "./dom.js";
 
 /** @typedef {string | number | {real: number, imag: number}} Cell */
-/** @typedef {{label: string, name: string, contents: () => BlobPart}} Download */
+/** @typedef {{name: string, contents: () => BlobPart}} Download */
 
 /** @param {Cell} cell */
 function csvCell(cell) {
@@ -47,7 +47,8 @@ export function curlLine(path, { file, metadata, options, fields, isRequest }, n
     }
   }
   for (const [part, value] of Object.entries({ options, request: fields })) {
-    if (Object.keys(value).length > 0) lines.push(`--form-string ${shellWord(`${part}=${JSON.stringify(value)}`)}`);
+    const text = `${part}=${JSON.stringify(value)}`;
+    if (Object.keys(value).length > 0) lines.push(`${text.includes(";") ? "--form-string" : "-F"} ${shellWord(text)}`);
   }
   return lines.join(" \\\n  ");
 }
@@ -73,7 +74,7 @@ export function takeaway(command, downloads) {
       await navigator.clipboard.writeText(command).then(() => copy.replaceChildren("Copied"), () => {});
     }
   });
-  const buttons = downloads.map((download) => button(`↓ ${download.label}`, () => save(download)));
+  const buttons = downloads.map((download) => button(`↓ ${download.name}`, () => save(download)));
   return card(
     "Take it with you",
     "The same request from a shell",
