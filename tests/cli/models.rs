@@ -1,6 +1,8 @@
 //! Saving a model, and asking it from the command line.
 
-use serde_json::json;
+use std::path::Path;
+
+use serde_json::{Value, json};
 
 use crate::shell::Shell;
 
@@ -28,4 +30,30 @@ fn a_saved_model_answers_until_it_is_deleted() {
     assert_eq!(shell.run("models --store elsewhere --json").json(), json!({"models": []}));
     shell.run("models films --delete");
     shell.refuses("recommend films --row 3", "no model named `films`");
+}
+
+/// The files in `tests/data/version-1` were saved from simulated data by the first release, and `predictions.json` holds
+/// what that release predicted from them. Neither is ever regenerated: users' old files must go on opening.
+#[test]
+fn models_in_format_version_1_still_predict_the_same() {
+    fn leaves(value: &Value) -> Vec<f64> {
+        match value {
+            Value::Array(items) => items.iter().flat_map(leaves).collect(),
+            Value::Bool(flag) => vec![f64::from(*flag)],
+            other => vec![other.as_f64().unwrap()],
+        }
+    }
+    let (shell, store) = (Shell::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/version-1"));
+    std::os::unix::fs::symlink(store, shell.path("models")).unwrap();
+    let recorded: Value = serde_json::from_str(&shell.read("models/predictions.json")).unwrap();
+    for name in ["ratings", "real", "complex"] {
+        let found = shell.run(&format!("predict {name} --row 1 --col 0 --col 5 --json")).json();
+        for (field, recorded) in recorded[name].as_object().unwrap() {
+            let (found, recorded) = (leaves(&found[field]), leaves(recorded));
+            let agree = found.iter().zip(&recorded).all(|(a, b)| (a - b).abs() < 1e-5);
+            assert!(agree && found.len() == recorded.len(), "{name}, {field}: {found:?} was {recorded:?}");
+        }
+    }
+    let list = shell.run("recommend ratings --rating 0=5 --rating 1=2 --count 3 --json").json();
+    assert_eq!(list["items"].as_array().unwrap().len(), 3);
 }
