@@ -41,6 +41,17 @@ pub(crate) fn called_once<R>(body: impl FnOnce() -> R) -> impl FnOnce() -> R {
     body
 }
 
+/// Hints that `items[at]` will be read soon. `at` may lie past the end.
+#[inline(always)]
+pub(crate) fn prefetch<X>(items: &[X], at: usize) {
+    let _address = items.as_ptr().wrapping_add(at);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
 /// Every instruction set that this machine runs, for testing kernels on each.
 #[cfg(test)]
 pub(crate) fn available() -> Vec<Arch> {

@@ -19,7 +19,24 @@ pub(crate) struct Aligned<F>(Vec<CacheLine>, PhantomData<F>);
 impl<F: Float> Aligned<F> {
     /// At least `count` zeros.
     pub fn zeros(count: usize) -> Self {
-        Self(vec![CacheLine::zeroed(); count.div_ceil(F::LINE)], PhantomData)
+        let mut lines = Vec::with_capacity(count.div_ceil(F::LINE));
+        #[cfg(target_os = "linux")]
+        ask_for_huge_pages(lines.spare_capacity_mut());
+        lines.resize(count.div_ceil(F::LINE), CacheLine::zeroed());
+        Self(lines, PhantomData)
+    }
+}
+
+/// Gathers from a large table otherwise miss the address cache at nearly every row. A refusal changes only speed.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages<X>(memory: &mut [X]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = memory.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let length = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies within `memory`, and this advice does not change its contents.
+        unsafe { libc::madvise(start.wrapping_add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
     }
 }
 

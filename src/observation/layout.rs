@@ -45,29 +45,28 @@ impl Layout {
         let numbered_rows = rows.iter().map(|&row| row_number[row as usize]);
         // The column in the high half and the sample in the low one: sorting keeps repeats in the order given.
         let keys = cols.iter().zip(0..).map(|(&col, sample)| u64::from(col_number[col as usize]) << 32 | sample);
-        let (starts, mut keys) = bucket(numbered_rows, kept_rows.len(), keys);
-        let mut by_row = Pattern { starts, indices: Vec::new(), width: kept_cols.len() };
-        sort_rows(&by_row.starts, &mut keys);
+        let (mut starts, mut keys) = bucket(numbered_rows, kept_rows.len(), keys);
+        sort_rows(&starts, &mut keys);
 
-        let (mut samples, mut repeated) = (Vec::with_capacity(keys.len()), 0);
-        by_row.indices.reserve_exact(keys.len());
-        let mut start = 0;
-        for end in &mut by_row.starts[1..] {
+        let (mut samples, mut indices) = (Vec::with_capacity(keys.len()), Vec::with_capacity(keys.len()));
+        let (mut start, mut repeated) = (0, 0);
+        for end in &mut starts[1..] {
             for same_cell in keys[start..*end as usize].chunk_by(|a, b| a >> 32 == b >> 32) {
                 repeated += same_cell.len() - 1;
                 for key in &same_cell[if repeats == Repeats::KeepLast { same_cell.len() - 1 } else { 0 }..] {
-                    by_row.indices.push((key >> 32) as u32);
+                    indices.push((key >> 32) as u32);
                     samples.push(*key as u32);
                 }
             }
             start = std::mem::replace(end, samples.len() as u32) as usize;
         }
         drop(keys);
+        let by_row = Pattern::new(starts, indices, kept_cols.len());
 
         let places = by_row.positions().zip(0..).map(|((row, _), cell)| (row as u32, cell));
         let (starts, places) = bucket(by_row.indices.iter().copied(), kept_cols.len(), places);
         let (indices, column_order) = places.into_iter().unzip();
-        let by_col = Pattern { starts, indices, width: kept_rows.len() };
+        let by_col = Pattern::new(starts, indices, kept_rows.len());
         (Self { patterns: [by_row, by_col], kept: [kept_rows, kept_cols], column_order, repeats: repeated }, samples)
     }
 

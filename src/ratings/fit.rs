@@ -227,7 +227,7 @@ fn history(
     let on_raw = product(&user_prior.features.map, &user_prior.coefficients()).mapv(|x| x as f32);
     let (on_history, on_attributes) = on_raw.view().split_at(Axis(0), LEADING + loadings.ncols());
     History {
-        rated: Pattern { starts, indices, width: items },
+        rated: Pattern::new(starts, indices, items),
         ratings,
         loadings,
         squared_values: exposure.squared_values,

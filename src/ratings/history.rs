@@ -86,7 +86,7 @@ impl History {
         let squared_values: Array1<f64> = reader.positive("exposure.squared_values", None)?.into();
         let (directions, dim) = (squared_values.len(), Some(users.means.len_of(Axis(1))));
         Ok(Self {
-            rated: Pattern { starts, indices, width: items.size() },
+            rated: Pattern::new(starts, indices, items.size()),
             ratings: reader.list("rated.ratings", count)?,
             loadings: reader.take("exposure.loadings", &[Some(items.size()), Some(directions)])?,
             squared_values,

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use super::{Pattern, Weights};
-use crate::numeric::simd::{Float, Simd, Vector};
+use super::{Runs, Weights};
+use crate::numeric::simd::{Float, Simd, Vector, prefetch};
 
 /// Registers that one pass over a row's cells fills.
 pub(super) const REGISTERS: usize = 4;
+/// Runs lie apart in memory, so each is asked for this many rows before it is needed.
+const LOOK_AHEAD: usize = 4;
 
 /// Calls `$kernel::<_, _, N>` with the number of registers that `$numbers` numbers fill.
 macro_rules! with_registers {
@@ -40,20 +42,29 @@ impl<F: Float> Columns<'_, F> {
     }
 }
 
+impl Runs<'_> {
+    /// The cells of the `at`-th row. Also starts fetching a later row's columns, and its records of `stride` numbers.
+    #[inline(always)]
+    fn cells<F>(self, at: usize, records: &[F], stride: usize, first_cell: usize) -> Range<usize> {
+        if let Some(&later) = self.from.get(at + LOOK_AHEAD) {
+            let (cell, line) = (later as usize, 64 / size_of::<F>());
+            [0, 16].into_iter().for_each(|ahead| prefetch(self.indices, cell + ahead));
+            [0, line, 2 * line].into_iter().for_each(|ahead| prefetch(records, (cell - first_cell) * stride + ahead));
+        }
+        self.from[at] as usize..self.to[at] as usize
+    }
+}
+
+/// `sums` holds only the rows of `runs`.
 #[inline(always)]
-pub(super) fn weighted_sums<S: Simd, F: Float>(
-    simd: S,
-    pattern: &Pattern,
-    rows: Range<usize>,
-    weights: Weights<F>,
-    strip: &[F],
-    sums: &mut [F],
-) {
-    let stride = sums.len() / rows.len();
-    for (row, sums) in rows.zip(sums.chunks_exact_mut(stride)) {
+pub(super) fn add_sums<S: Simd, F: Float>(simd: S, runs: Runs, weights: Weights<F>, strip: &[F], sums: &mut [F]) {
+    let stride = sums.len() / runs.from.len();
+    for (at, sums) in sums.chunks_exact_mut(stride).enumerate() {
+        let cells = runs.cells(at, weights.records, weights.stride, 0);
+        let run = (cells.start, &runs.indices[cells]);
         for (pass, sums) in sums.chunks_mut(REGISTERS * Vector::<S, F>::LANES).enumerate() {
             let table = Columns { numbers: &strip[pass * REGISTERS * Vector::<S, F>::LANES..], stride };
-            with_registers!(sums.len(), sum_row(simd, pattern, row, weights, table, sums));
+            with_registers!(sums.len(), sum_row(simd, run, weights, table, sums));
         }
     }
 }
@@ -61,14 +72,13 @@ pub(super) fn weighted_sums<S: Simd, F: Float>(
 #[inline(always)]
 fn sum_row<S: Simd, F: Float, const N: usize>(
     simd: S,
-    pattern: &Pattern,
-    row: usize,
+    (first_cell, cols): (usize, &[u32]),
     weights: Weights<F>,
     table: Columns<F>,
     sums: &mut [F],
 ) {
-    let mut totals = [Vector::splat(simd, F::zero()); N];
-    for (cell, &col) in pattern.cells(row).zip(&pattern.indices[pattern.cells(row)]) {
+    let mut totals = Columns { numbers: sums, stride: 0 }.load::<S, N>(simd, 0);
+    for (cell, &col) in (first_cell..).zip(cols) {
         let (weight, terms) = (Vector::splat(simd, weights.at(cell)), table.load::<S, N>(simd, col as usize));
         for at in 0..N {
             totals[at] = terms[at].mul_add(weight, totals[at]);
@@ -79,23 +89,22 @@ fn sum_row<S: Simd, F: Float, const N: usize>(
     }
 }
 
-/// `left` and `dots` hold only the given rows.
+/// `left` holds only the rows of `runs`, and `dots` starts at `first_cell`.
 #[inline(always)]
 pub(super) fn add_dots<S: Simd, F: Float>(
     simd: S,
-    pattern: &Pattern,
-    rows: Range<usize>,
+    runs: Runs,
     left: &[F],
     right: &[F],
-    dots: &mut [F],
+    (dots, first_cell): (&mut [F], usize),
 ) {
-    let (stride, first_cell) = (left.len() / rows.len(), pattern.span(&rows).start);
-    for (row, left) in rows.zip(left.chunks_exact(stride)) {
-        let cells = pattern.cells(row);
+    let stride = left.len() / runs.from.len();
+    for (at, left) in left.chunks_exact(stride).enumerate() {
+        let cells = runs.cells(at, dots, 1, first_cell);
         let dots = &mut dots[cells.start - first_cell..cells.end - first_cell];
         for (pass, left) in left.chunks(REGISTERS * Vector::<S, F>::LANES).enumerate() {
             let table = Columns { numbers: &right[pass * REGISTERS * Vector::<S, F>::LANES..], stride };
-            with_registers!(left.len(), dot_row(simd, &pattern.indices[cells.clone()], left, table, dots));
+            with_registers!(left.len(), dot_row(simd, &runs.indices[cells.clone()], left, table, dots));
         }
     }
 }

@@ -15,6 +15,10 @@ use super::table::Table;
 
 /// From this share of observed cells, a matrix product that also multiplies the zeros beats gathering.
 const DENSE_SHARE: f64 = 0.5;
+/// Columns whose rows of one strip fill half of a 1 MiB cache. Products take one such band at a time.
+const BAND_COLUMNS: usize = 2048;
+/// Bands are made wider rather than leave a row fewer cells than this in each.
+const SHORTEST_RUN: usize = 8;
 /// Observed cells in one task: enough to hide the hand-off between threads.
 const TASK_CELLS: usize = 1 << 14;
 
@@ -26,6 +30,17 @@ pub(crate) struct Pattern {
     /// The column of each cell.
     pub indices: Vec<u32>,
     pub width: usize,
+    /// Where each row crosses from one band of columns to the next: band by band, a place for each row.
+    cuts: Vec<u32>,
+}
+
+/// The cells of some rows within one band of columns: those of the `i`-th are `from[i]..to[i]`.
+#[derive(Clone, Copy)]
+struct Runs<'a> {
+    from: &'a [u32],
+    to: &'a [u32],
+    /// The column of every cell of the pattern.
+    indices: &'a [u32],
 }
 
 /// One number for each cell of a pattern, within records of `stride` numbers.
@@ -48,6 +63,23 @@ impl<'a, F: Float> Weights<'a, F> {
 }
 
 impl Pattern {
+    /// The columns of each row should rise.
+    pub fn new(starts: Vec<u32>, indices: Vec<u32>, width: usize) -> Self {
+        let mut pattern = Self { starts, indices, width, cuts: Vec::new() };
+        let (height, cells) = (pattern.height(), pattern.indices.len());
+        let bands =
+            if pattern.is_dense() { 1 } else { width.div_ceil(BAND_COLUMNS).min(cells / height.max(1) / SHORTEST_RUN) };
+        for edge in (1..bands).map(|band| width * band / bands) {
+            let cut = |row| {
+                pattern.starts[row]
+                    + pattern.indices[pattern.cells(row)].partition_point(|&col| (col as usize) < edge) as u32
+            };
+            let cuts: Vec<u32> = (0..height).map(cut).collect();
+            pattern.cuts.extend(cuts);
+        }
+        pattern
+    }
+
     pub fn height(&self) -> usize {
         self.starts.len() - 1
     }
@@ -72,31 +104,36 @@ impl Pattern {
     pub fn weighted_sums<F: Float>(&self, weights: Weights<F>, table: &Table<F>, sums: &mut Table<F>) {
         let task_rows = self.task_rows();
         for ((columns, strip), (_, sums)) in table.strips().zip(sums.strips_mut()) {
-            let width = columns.len();
-            sums.par_chunks_mut(task_rows * width).enumerate().for_each(|(task, sums)| {
-                let rows = task * task_rows..task * task_rows + sums.len() / width;
-                if self.is_dense() {
-                    tiles::weighted_sums(self, rows, weights, strip, sums);
-                } else {
-                    dispatch!(Arch::new(), |simd| gather::weighted_sums(simd, self, rows, weights, strip, sums));
-                }
-            });
+            for band in 0..self.bands() {
+                sums.par_chunks_mut(task_rows * columns.len()).enumerate().for_each(|(task, sums)| {
+                    let rows = task * task_rows..task * task_rows + sums.len() / columns.len();
+                    if self.is_dense() {
+                        return tiles::weighted_sums(self, rows, weights, strip, sums);
+                    }
+                    if band == 0 {
+                        sums.fill(F::zero());
+                    }
+                    dispatch!(Arch::new(), |simd| gather::add_sums(simd, self.runs(band, rows), weights, strip, sums));
+                });
+            }
         }
     }
 
     /// `dots[(i, j)] = left[i] . right[j]` for each cell.
     pub fn sampled_dots<F: Float>(&self, left: &Table<F>, right: &Table<F>, dots: &mut [F]) {
-        dots.fill(F::zero());
         let mut tasks = self.split(dots);
+        tasks.par_iter_mut().for_each(|(_, dots)| dots.fill(F::zero()));
         for ((columns, left), (_, right)) in left.strips().zip(right.strips()) {
-            tasks.par_iter_mut().for_each(|(rows, dots)| {
-                let left = &left[rows.start * columns.len()..rows.end * columns.len()];
-                if self.is_dense() {
-                    tiles::add_dots(self, rows.clone(), left, right, dots);
-                } else {
-                    dispatch!(Arch::new(), |simd| gather::add_dots(simd, self, rows.clone(), left, right, dots));
-                }
-            });
+            for band in 0..self.bands() {
+                tasks.par_iter_mut().for_each(|(rows, dots)| {
+                    let left = &left[rows.start * columns.len()..rows.end * columns.len()];
+                    if self.is_dense() {
+                        return tiles::add_dots(self, rows.clone(), left, right, dots);
+                    }
+                    let (runs, first_cell) = (self.runs(band, rows.clone()), self.span(rows).start);
+                    dispatch!(Arch::new(), |simd| gather::add_dots(simd, runs, left, right, (dots, first_cell)));
+                });
+            }
         }
     }
 
@@ -126,12 +163,29 @@ impl Pattern {
         self.starts[rows.start] as usize..self.starts[rows.end] as usize
     }
 
+    fn bands(&self) -> usize {
+        1 + self.cuts.len() / self.height().max(1)
+    }
+
+    fn runs(&self, band: usize, rows: Range<usize>) -> Runs<'_> {
+        let edge = |edge: usize| match edge {
+            0 => &self.starts[rows.clone()],
+            _ if edge == self.bands() => &self.starts[1..][rows.clone()],
+            _ => &self.cuts[(edge - 1) * self.height()..][rows.clone()],
+        };
+        Runs { from: edge(band), to: edge(band + 1), indices: &self.indices }
+    }
+
     fn is_dense(&self) -> bool {
         self.indices.len() as f64 >= DENSE_SHARE * self.height() as f64 * self.width as f64
     }
 
     fn task_rows(&self) -> usize {
-        (TASK_CELLS * self.height() / self.indices.len().max(1)).max(if self.is_dense() { 32 } else { 4 })
+        (TASK_CELLS * self.bands() * self.height() / self.indices.len().max(1)).max(if self.is_dense() {
+            32
+        } else {
+            4
+        })
     }
 }
 
@@ -146,13 +200,14 @@ mod tests {
 
     fn random_pattern(rng: &mut ChaCha8Rng, height: usize, width: usize, most_cells: usize) -> Pattern {
         let (mut starts, mut indices) = (vec![0], Vec::new());
-        for _ in 0..height {
+        for row in 0..height {
             for _ in 0..rng.random_range(0..=most_cells) {
                 indices.push(rng.random_range(0..width as u32));
             }
+            indices[starts[row] as usize..].sort_unstable();
             starts.push(indices.len() as u32);
         }
-        Pattern { starts, indices, width }
+        Pattern::new(starts, indices, width)
     }
 
     fn assert_close<'a, F: Float>(found: impl IntoIterator<Item = &'a F>, expected: impl IntoIterator<Item = &'a F>) {
@@ -163,10 +218,12 @@ mod tests {
 
     fn products_match_scalar_loops<F: Float>() {
         let mut rng = ChaCha8Rng::seed_from_u64(2);
-        for (height, most_cells, width) in [(9, 6, 1), (9, 6, 20), (9, 6, 47), (3000, 14, 150), (900, 60, 37)] {
-            let pattern = random_pattern(&mut rng, height, 30, most_cells);
-            assert_eq!(pattern.is_dense(), most_cells == 60);
-            let [left, right, weights] = [(height, width), (30, width), (pattern.indices.len(), 1)]
+        let cases =
+            [(9, 30, 6, 1), (9, 30, 6, 20), (9, 30, 6, 47), (3000, 30, 14, 150), (900, 30, 60, 37), (60, 5000, 80, 70)];
+        for (height, cols, most_cells, width) in cases {
+            let pattern = random_pattern(&mut rng, height, cols, most_cells);
+            assert_eq!((pattern.is_dense(), pattern.bands()), (most_cells == 60, if cols == 5000 { 3 } else { 1 }));
+            let [left, right, weights] = [(height, width), (cols, width), (pattern.indices.len(), 1)]
                 .map(|(rows, cols)| gaussian_matrix::<f64>(&mut rng, rows, cols).mapv(F::narrow));
             let weights = Weights::plain(weights.as_slice().unwrap());
             let (mut sums, mut dots) = (Array2::<F>::zeros((height, width)), vec![F::zero(); pattern.indices.len()]);
@@ -188,8 +245,10 @@ mod tests {
             for arch in available() {
                 let (mut table, mut found) = (Table::zeros(height, width, usize::MAX), vec![F::zero(); dots.len()]);
                 let strip = table.strips_mut().next().unwrap().1;
-                dispatch!(arch, |simd| gather::weighted_sums(simd, &pattern, 0..height, weights, right, strip));
-                dispatch!(arch, |simd| gather::add_dots(simd, &pattern, 0..height, left, right, &mut found));
+                for runs in (0..pattern.bands()).map(|band| pattern.runs(band, 0..height)) {
+                    dispatch!(arch, |simd| gather::add_sums(simd, runs, weights, right, strip));
+                    dispatch!(arch, |simd| gather::add_dots(simd, runs, left, right, (&mut found, 0)));
+                }
                 assert_close(&table.to_array(width), &sums);
                 assert_close(&found, &dots);
             }
