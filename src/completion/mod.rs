@@ -13,6 +13,8 @@ mod posterior;
 pub(crate) mod probe;
 pub(crate) mod solver;
 mod sparse_bayes;
+#[cfg(test)]
+mod tests;
 pub(crate) mod thresholds;
 
 use ndarray::Axis;

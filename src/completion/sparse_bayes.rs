@@ -172,9 +172,9 @@ impl<T: Scalar> Model<T, f64> for SparseBayes {
             }
             Stage::Growing if steady => {
                 // A column that is weak beside unexplained ones may be strong once they are in, so growth comes first.
-                if !(self.grow(solver)? || self.drop_unsupported(solver) || self.noise.take_as_given(solver)) {
-                    self.stage = Stage::Settled;
-                }
+                let has_changed =
+                    self.grow(solver)? || self.drop_unsupported(solver) || self.noise.take_as_given(solver);
+                self.stage = if has_changed { self.stage } else { Stage::Settled };
             }
             _ => {}
         }

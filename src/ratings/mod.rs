@@ -15,6 +15,8 @@ mod population;
 mod priors;
 mod recommend;
 mod regression;
+#[cfg(test)]
+mod tests;
 mod validation;
 mod warm_start;
 

@@ -7,7 +7,7 @@ use crate::api::{BYTES_PER_NUMBER, Limits, Problem};
 const BYTES_PER_READING: f64 = 100.0;
 
 /// Ids, offsets and who-rated-what features of one user or item.
-const BYTES_PER_RATINGS_ROW: f64 = 800.0;
+const BYTES_PER_RATINGS_ROW: f64 = 2400.0;
 
 /// Counts are floating point because their products may pass any integer, and the answers are only estimates.
 pub struct Size {
