@@ -6,7 +6,7 @@ VENV := .venv
 TOOLS := $(VENV)/installed
 
 .DEFAULT_GOAL := help
-.PHONY: help set-up build demo serve test openapi lint test-api test-s3 test-deploy test-overload
+.PHONY: help set-up build demo serve test openapi lint test-api test-s3 test-deploy test-overload bench
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-14s %s\n", $$1, $$2 }'
@@ -49,6 +49,10 @@ test-deploy: build ## Build the image, run both compose files, and kill a replic
 
 test-overload: build ## Hold four times the capacity for five minutes
 	python3 -B tests/deploy/overload.py $(BINARY)
+
+bench: build ## Time the kernels, whole solves and the service; RATINGS=FILE adds your own ratings
+	$(CARGO) bench --locked --bench main
+	python3 -B tests/deploy/bench.py $(BINARY) $(RATINGS)
 
 $(TOOLS): scripts/requirements.txt
 	python3 -m venv $(VENV) || { scripts/install-packages python3-venv && python3 -m venv $(VENV); }

@@ -2,6 +2,8 @@
 
 mod api;
 #[doc(hidden)]
+pub mod bench;
+#[doc(hidden)]
 pub mod cli;
 mod completion;
 mod error;
