@@ -32,14 +32,17 @@ pub(crate) use openapi::openapi;
 use settings::{Capacity, Timeouts};
 pub(crate) use settings::{Listen, Settings};
 use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
 
 use crate::api::Context;
 use crate::store::{Store, StoreError};
 
 /// Threads that move bytes and answer probes. They compute nothing, so a few are enough on any machine.
 const MAX_IO_THREADS: usize = 4;
-/// Blocking threads beyond the solves' own, for look-ups that wait on the store.
-const LOOKUP_THREADS: usize = 128;
+/// Look-ups at once. Each holds a thread for as long as the store takes to answer.
+const MAX_LOOKUPS: usize = 128;
+/// Threads beyond those, for cancelled solves that have yet to reach the end of their iteration.
+const SPARE_THREADS: usize = 1024;
 
 /// Why the service could not start.
 #[derive(Debug, thiserror::Error)]
@@ -64,6 +67,7 @@ struct Service {
     key: Option<ApiKey>,
     cors_origins: Vec<HeaderValue>,
     queue: Queue,
+    lookups: Semaphore,
     budget: Arc<Budget>,
     metrics: Metrics,
     threads: usize,
@@ -86,6 +90,7 @@ impl Service {
             key: ApiKey::load(&access)?,
             cors_origins: access.cors_origins,
             queue: Queue::new(capacity.max_concurrent.unwrap_or(threads), capacity.max_queue),
+            lookups: Semaphore::new(MAX_LOOKUPS),
             budget: Budget::new(memory),
             metrics: Metrics::new(),
             threads: threads as usize,
@@ -103,7 +108,7 @@ pub(crate) fn run(settings: Settings) -> Result<(), StartError> {
     rayon::ThreadPoolBuilder::new().num_threads(service.threads).build_global()?;
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(service.threads.min(MAX_IO_THREADS))
-        .max_blocking_threads(service.queue.max_running() + LOOKUP_THREADS)
+        .max_blocking_threads(service.queue.max_running() + MAX_LOOKUPS + SPARE_THREADS)
         .enable_all()
         .build()?;
     let shared = Arc::clone(&service);

@@ -1,6 +1,5 @@
 //! Saved models. These routes pass the solves' queue by, so they stay quick while every core is busy.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, Path, Request, State};
@@ -8,7 +7,6 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tracing::Span;
 use utoipa::IntoParams;
 
 use crate::api::complete::Predictions;
@@ -19,7 +17,7 @@ use crate::api::{Context, Problem, json};
 use crate::service::Service;
 use crate::service::admission::Budget;
 use crate::service::body::Incoming;
-use crate::service::reply::{Encoded, panicked};
+use crate::service::reply::Encoded;
 use crate::service::solve::parsing_memory;
 
 /// A look-up this small is answered even when solves hold the whole memory budget.
@@ -59,7 +57,7 @@ pub(super) async fn list(State(service): Shared) -> Result<Encoded, Problem> {
     responses((status = OK, description = "What the model is", body = ModelDescription)),
 )]
 pub(super) async fn describe(State(service): Shared, model: Model) -> Result<Encoded, Problem> {
-    fetch(service, move |context| models::describe(context, &model.name)).await
+    fetch(service, |context| models::describe(context, &model.name)).await
 }
 
 /// Delete a saved model
@@ -68,7 +66,7 @@ pub(super) async fn describe(State(service): Shared, model: Model) -> Result<Enc
     responses((status = NO_CONTENT, description = "Deleted")),
 )]
 pub(super) async fn delete(State(service): Shared, model: Model) -> Result<StatusCode, Problem> {
-    blocking(move || models::delete(&service.context, &model.name)).await?;
+    blocking(&service, || models::delete(&service.context, &model.name)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -78,7 +76,7 @@ pub(super) async fn delete(State(service): Shared, model: Model) -> Result<Statu
     responses((status = OK, description = "A prediction for each pair of row and column", body = Predictions)),
 )]
 pub(super) async fn predict(State(service): Shared, model: Model, request: Request) -> Result<Encoded, Problem> {
-    ask(service, request, move |context, question| models::predict(context, &model.name, question)).await
+    ask(service, request, |context, question| models::predict(context, &model.name, question)).await
 }
 
 /// Recommend items to a user
@@ -87,7 +85,7 @@ pub(super) async fn predict(State(service): Shared, model: Model, request: Reque
     responses((status = OK, description = "Items that the user has not rated, best first", body = RecommendReply)),
 )]
 pub(super) async fn recommend(State(service): Shared, model: Model, request: Request) -> Result<Encoded, Problem> {
-    ask(service, request, move |context, question| models::recommend(context, &model.name, question)).await
+    ask(service, request, |context, question| models::recommend(context, &model.name, question)).await
 }
 
 /// Find the items most like one item
@@ -96,15 +94,15 @@ pub(super) async fn recommend(State(service): Shared, model: Model, request: Req
     responses((status = OK, description = "Other items, most similar first", body = SimilarReply)),
 )]
 pub(super) async fn similar(State(service): Shared, model: Model, request: Request) -> Result<Encoded, Problem> {
-    ask(service, request, move |context, question| models::similar(context, &model.name, question)).await
+    ask(service, request, |context, question| models::similar(context, &model.name, question)).await
 }
 
 /// Answers a request that has no body.
 async fn fetch<Reply: Serialize>(
     service: Arc<Service>,
-    job: impl FnOnce(&Context) -> Result<Reply, Problem> + Send + 'static,
+    job: impl FnOnce(&Context) -> Result<Reply, Problem>,
 ) -> Result<Encoded, Problem> {
-    blocking(move || {
+    blocking(&service, || {
         let json = json::write(&job(&service.context)?, &service.context.limits)?;
         Ok(Encoded::new(json, service.budget.open()))
     })
@@ -115,13 +113,13 @@ async fn fetch<Reply: Serialize>(
 async fn ask<Question: DeserializeOwned, Reply: Serialize>(
     service: Arc<Service>,
     request: Request,
-    job: impl FnOnce(&Context, Question) -> Result<Reply, Problem> + Send + 'static,
+    job: impl FnOnce(&Context, Question) -> Result<Reply, Problem>,
 ) -> Result<Encoded, Problem> {
     let incoming = Incoming::check(request, &service)?.json_only()?;
     let is_small = incoming.plain_length().is_some_and(|length| length <= UNCOUNTED_BODY_BYTES);
     let mut reservation = if is_small { Budget::new(u64::MAX).open() } else { service.budget.open() };
     let payload = incoming.receive(&service, &mut reservation).await?;
-    blocking(move || {
+    blocking(&service, || {
         let payload = payload.inflate(service.capacity.inflated_limit(), &mut reservation)?;
         reservation.resize(parsing_memory(&payload))?;
         let reply = job(&service.context, json::parse(&payload.bytes)?)?;
@@ -130,9 +128,9 @@ async fn ask<Question: DeserializeOwned, Reply: Serialize>(
     .await
 }
 
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Problem> + Send + 'static) -> Result<T, Problem> {
-    let span = Span::current();
-    let guarded =
-        move || span.in_scope(|| catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(panicked(panic))));
-    tokio::task::spawn_blocking(guarded).await.map_err(|cause| Problem::internal(cause.to_string()))?
+/// Does blocking work on this very thread, while another takes over its connections. Handing the work over instead
+/// would wait for two threads to wake, which takes longer than a look-up when every core is solving.
+async fn blocking<T>(service: &Service, work: impl FnOnce() -> T) -> T {
+    let _permit = service.lookups.acquire().await;
+    tokio::task::block_in_place(work)
 }
