@@ -29,17 +29,19 @@ def read_ratings(path: Path) -> list[Rating]:
         return [(user, item, float(value)) for user, item, value, *_ in list(csv.reader(lines))[1:]]
 
 
-def fit(client: Client, ratings: Sequence[Rating], fields: Json) -> Json:
-    entries = dict(zip(("rows", "cols", "values"), zip(*ratings, strict=True), strict=True))
-    return client.post("/complete", {"entries": entries, "quantizer": {"kind": "ordinal"}, "include": []} | fields).ok()
-
-
-def milliseconds_inside(client: Client, path: str, body: Json) -> float:
+def ask(client: Client, path: str, body: Json) -> tuple[Json, float]:
+    """The reply, however long it takes, and the milliseconds that it took inside the service."""
     with closing(client.connect()) as connection:
+        connection.timeout = None
         connection.request("POST", path, json.dumps(body).encode(), {"Content-Type": "application/json"})
         reply = connection.getresponse()
         assert reply.status == 200, reply.read()
-        return float(re.findall(r"total;dur=([\d.]+)", reply.headers["Server-Timing"])[0])
+        return json.load(reply), float(re.findall(r"total;dur=([\d.]+)", reply.headers["Server-Timing"])[0])
+
+
+def fit(client: Client, ratings: Sequence[Rating], fields: Json) -> Json:
+    entries = dict(zip(("rows", "cols", "values"), zip(*ratings, strict=True), strict=True))
+    return ask(client, "/complete", {"entries": entries, "quantizer": {"kind": "ordinal"}, "include": []} | fields)[0]
 
 
 def time_questions(client: Client, ratings: Sequence[Rating]) -> None:
@@ -57,7 +59,7 @@ def time_questions(client: Client, ratings: Sequence[Rating]) -> None:
         ("similar", "one item", [{"col": histories[user]["cols"][0]} for user in users]),
     ]
     for route, case, bodies in questions:
-        times = [milliseconds_inside(client, f"/models/bench/{route}", body) for body in bodies]
+        times = [ask(client, f"/models/bench/{route}", body)[1] for body in bodies]
         print(f"{route}, {case}: median {statistics.median(times):.2f} ms inside the service")
 
 

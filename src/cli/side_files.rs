@@ -125,3 +125,41 @@ impl Sheet {
         parsed.ok().filter(|number: &f64| number.is_finite())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn first_and_last_cell(text: &str) -> Outcome<[String; 2]> {
+        let file = tempfile::NamedTempFile::new()?;
+        std::fs::write(&file, text)?;
+        let Cells { rows, cols } = cells(file.path())?;
+        Ok([0, rows.len() - 1].map(|cell| format!("{} {}", rows.get(cell), cols.get(cell))))
+    }
+
+    #[test]
+    fn cells_are_found_however_the_table_was_saved() {
+        for text in [
+            "a,b\nann,007\nbo,42",
+            "To predict,\nmovieId,userId\n007,ann\n  \n42,bo\n",
+            "\u{feff}sep=;\r\nRating;User;Item\r\n4,5;ann;007\r\n;;\r\n3;\"bo\";42\r\n",
+            "row\tcol\nann\t007\nbo\t42\n",
+            r#"{"rows": ["ann", "bo"], "cols": ["007", 42]}"#,
+        ] {
+            assert_eq!(first_and_last_cell(text).unwrap(), ["ann 007", "bo 42"], "{text}");
+        }
+    }
+
+    #[test]
+    fn a_broken_table_is_explained() {
+        let cases = [
+            ("3,100\n3,101\n", "must name the columns"),
+            ("user,item\n", "nothing under the header"),
+            ("user,item\nann,1\nbo,2,3\n", "line 3 has 3 cells"),
+            ("user,item\nann,\n", "line 2 has no id in column 2"),
+        ];
+        for (text, cause) in cases {
+            assert!(first_and_last_cell(text).unwrap_err().to_string().contains(cause), "{text}");
+        }
+    }
+}

@@ -8,7 +8,7 @@ use crate::api::testing::{
     Bench, low_rank_request, numbers, ratings_request, refusal, request_with_ids, warning_codes, with,
 };
 use crate::api::{Signal, models};
-use crate::simulate::{self, RatingsScene};
+use crate::simulate::{self, LowRankScene, RatingsScene};
 
 fn position(ids: &Value, id: Value) -> usize {
     ids.as_array().unwrap().iter().position(|other| *other == id).unwrap()
@@ -144,7 +144,8 @@ fn the_services_own_limits_bind_and_say_so() {
 #[test]
 fn a_warm_start_follows_ids_not_positions() {
     let bench = Bench::new();
-    for (request, new_value) in [(low_rank_request::<f64>(), 4), (ratings_request(), 5)] {
+    let matrix = simulate::low_rank::<f64>(&LowRankScene { rank: 2, ..LowRankScene::default() });
+    for (request, new_value) in [(request_with_ids(&matrix.samples, &matrix.quantizer), 4), (ratings_request(), 5)] {
         let cold = bench.complete(&with(&request, json!({"save_as": "before"}))).unwrap();
         let mut grown = with(&request, json!({"warm_start": "before"}));
         for (list, new) in [("rows", json!("newcomer")), ("cols", json!("novelty")), ("values", json!(new_value))] {
