@@ -11,5 +11,6 @@ mod server;
 mod shutdown;
 mod solves;
 mod telemetry;
+mod uploads;
 
 use server::Server;
