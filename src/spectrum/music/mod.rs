@@ -3,7 +3,7 @@
 mod pairing;
 mod subspace;
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array2, Axis};
 use num_complex::Complex64;
 
 use self::pairing::Pair;
@@ -15,7 +15,7 @@ use super::{Options, frame};
 use crate::completion::{self, Factor, Fit};
 use crate::error::Error;
 use crate::numeric::Scalar;
-use crate::numeric::linalg::{adjoint, product};
+use crate::numeric::linalg::{adjoint, least_squares, product};
 use crate::observation::Observations;
 use crate::progress::Observer;
 use crate::warning::Warning;
@@ -100,9 +100,10 @@ fn decompose([u, v]: &[Side; 2], warnings: &mut Vec<Warning>) -> Result<(Vec<Ton
     let (thetas, phis) = (subspace::lines(&u.mean, u.axis)?, subspace::lines(&v.mean, v.axis)?);
     let pairs = pairing::pair([&u.mean, &v.mean], [&u.steering(thetas.clone()), &v.steering(phis.clone())])?;
 
-    let gains: ndarray::Array1<_> = pairs.iter().map(|pair| pair.gain).collect();
-    let left = u.steering(pairs.iter().map(|pair| thetas[pair.row_line])) * gains;
+    let left = u.steering(pairs.iter().map(|pair| thetas[pair.row_line]));
     let right = v.steering(pairs.iter().map(|pair| phis[pair.col_line]));
+    let gains = correct_gains([&u.mean, &v.mean], [&left, &right], pairs.iter().map(|pair| pair.gain).collect())?;
+    let left = left * &gains;
     let (completed, fitted) = ([&u.mean, &v.mean], [&left, &right]);
     let energy = inner_product(completed, completed);
     let missed = energy - 2.0 * inner_product(completed, fitted) + inner_product(fitted, fitted);
@@ -120,13 +121,27 @@ fn decompose([u, v]: &[Side; 2], warnings: &mut Vec<Warning>) -> Result<(Vec<Ton
     // What is missed spreads evenly over the factors' complex entries, and a gain is a mean over all cells.
     let [rows, cols] = [u, v].map(|side| side.axis.observed().count() as f64);
     let gain_variance = missed.max(own_error) / (u.mean.ncols() as f64 * (rows + cols)) / (2.0 * rows * cols);
-    let tone = |pair: &Pair| Tone {
+    let tone = |(pair, &gain): (&Pair, &Complex64)| Tone {
         frequency: [thetas[pair.row_line].frequency, -phis[pair.col_line].frequency],
-        gain: pair.gain,
+        gain,
     };
     let variances =
         |pair: &Pair| [thetas[pair.row_line].variance, phis[pair.col_line].variance, gain_variance, gain_variance];
-    Ok((pairs.iter().map(tone).collect(), pairs.iter().flat_map(variances).collect()))
+    Ok((pairs.iter().zip(&gains).map(tone).collect(), pairs.iter().flat_map(variances).collect()))
+}
+
+/// Adds to the pairing's gains the least-squares fit of what they leave of `U V^H`. The pairing takes the mixing matrix
+/// to be unitary, which it is not when frequencies are close: the pairs then stay right, but their gains do not.
+fn correct_gains(
+    [u, v]: [&Matrix; 2],
+    [a, b]: [&Matrix; 2],
+    gains: Array1<Complex64>,
+) -> Result<Array1<Complex64>, Error> {
+    let both =
+        |left: &Matrix, right: &Matrix| product(&adjoint(a), left) * product(&adjoint(b), right).mapv(|z| z.conj());
+    let gram = both(a, b);
+    let left_over = both(u, v).sum_axis(Axis(1)) - gram.dot(&gains);
+    Ok(gains + least_squares(&gram, &left_over.insert_axis(Axis(1)))?.column(0))
 }
 
 /// The real inner product of the matrices `a b^H` and `c d^H`, without forming them.

@@ -35,6 +35,13 @@ fn finds_amplitudes_and_phases_even_with_rows_missing() {
 }
 
 #[test]
+fn amplitudes_stay_true_when_frequencies_are_close() {
+    let tones = [[0.5, 1.0, 1.3, 0.0], [0.58, -2.0, 1.0, 1.0], [2.0, -1.9, 0.7, 2.0]];
+    let planted = plant(&SpectrumScene { snr_db: 60.0, ..clean(40, 40) }, &tones);
+    assert_found(&planted, &music(&planted), 1e-4, 0.005);
+}
+
+#[test]
 fn warns_when_targets_share_a_frequency() {
     let shared = [[0.5, 1.0, 1.2, 0.0], [-2.0, 1.0, 0.8, 1.0], [2.0, -1.0, 1.0, 2.0]];
     for scene in [clean(40, 40), SpectrumScene { bits: Some(3), snr_db: 10.0, ..SpectrumScene::default() }] {
