@@ -32,7 +32,7 @@ pub(super) fn components_at_limit(limit: usize) -> Warning {
 }
 
 pub(super) fn too_few_samples(count: usize) -> Warning {
-    Warning::new("too_few_samples", format!("{count} samples cannot determine even one component beside the noise"))
+    Warning::new("too_few_samples", format!("a sample count of {count} cannot tell even one component from the noise"))
 }
 
 /// What completion says for itself on the way to MUSIC.

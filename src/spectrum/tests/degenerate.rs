@@ -151,8 +151,8 @@ fn tiny_frames_of_any_content_give_finite_answers() {
         let snr_db = [0.0, 30.0, f64::INFINITY][snr_db];
         let scene = SpectrumScene { rows, cols, tones: seed as usize % 3, bits, snr_db, seed, fraction: 0.8 };
         let noise_variance = [None, Some(1e-200), Some(1e-3), Some(1e200)][noise];
-        let options =
-            Options { noise_variance, method: [Method::Refined, Method::Music][method], ..Options::default() };
+        let method = [Method::Refined, Method::Music][method];
+        let options = Options { noise_variance, method, max_iterations: Some(60), ..Options::default() };
         assert_finite::<f64>(&scene, &options);
         assert_finite::<Complex64>(&scene, &options);
     }

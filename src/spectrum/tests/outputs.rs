@@ -18,9 +18,12 @@ fn variances_are_those_of_the_completed_frame() {
     fn calibration<T: Scalar>() -> [f64; 2] {
         let (mut errors, mut variances) =
             (0.0 * line_spectrum::<f64>(&clean(24, 20)).truth(), ndarray::Array2::zeros((24, 20)));
-        for seed in 0..150 {
-            let scene = SpectrumScene { seed, snr_db: 15.0, tones: 2, bits: Some(3), ..clean(24, 20) };
-            let planted = thin(line_spectrum::<T>(&scene), |row, col| row > 7 && col < 16);
+        for seed in 0..500 {
+            let scene = SpectrumScene { seed, snr_db: 15.0, bits: Some(3), ..clean(24, 20) };
+            let planted = thin(
+                plant::<T>(&scene, &[[0.8, 1.0, 1.0, seed as f64], [2.2, -2.0, 1.0, 0.3 * seed as f64]]),
+                |row, col| row > 7 && col < 16,
+            );
             let model = fit(&planted).model;
             errors += &(model.completed::<T>() - planted.truth()).mapv(|error| error.square());
             variances += &model.variances();

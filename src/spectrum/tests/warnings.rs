@@ -66,12 +66,14 @@ fn so_is_any_faint_component_of_a_frame_far_above_the_noise() {
 
 #[test]
 fn a_repeated_cell_counts_twice() {
-    let mut planted = plant::<Complex64>(&clean(16, 16), &TWO_TONES);
-    let once = fit(&planted).model.components()[0].theta.unwrap().std;
-    planted.samples.rows.extend_from_within(..);
-    planted.samples.cols.extend_from_within(..);
-    planted.samples.values.extend_from_within(..);
-    let twice = fit(&planted);
+    let [mut planted, again] =
+        [0, 1].map(|seed| plant::<Complex64>(&SpectrumScene { seed, ..clean(16, 16) }, &TWO_TONES));
+    let options = Options { noise_variance: Some(planted.noise_variance), ..Options::default() };
+    let once = fit_with(&planted, &options).model.components()[0].theta.unwrap().std;
+    planted.samples.rows.extend(again.samples.rows);
+    planted.samples.cols.extend(again.samples.cols);
+    planted.samples.values.extend(again.samples.values);
+    let twice = fit_with(&planted, &options);
     assert_eq!(codes(&twice), ["repeated_cells"]);
     assert!((once / twice.model.components()[0].theta.unwrap().std - 2_f64.sqrt()).abs() < 0.01);
 }
