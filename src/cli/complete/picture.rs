@@ -9,8 +9,7 @@ use plotters::prelude::*;
 use crate::api::complete::{Biases, CompleteReply, Part};
 use crate::api::{Dataset, Dense, Factors};
 use crate::cli::Outcome;
-use crate::cli::output::brief;
-use crate::cli::plot::{self, Area, chart};
+use crate::cli::plot::{self, Area, chart, tick};
 
 /// A map shows at most this many rows and columns, evenly spread over the matrix.
 const MAP_SIDE: usize = 100;
@@ -180,14 +179,4 @@ fn items(area: &Area<'_>, factors: &Factors, biases: &Biases) -> Outcome {
         Circle::new((factor(item, 0), factor(item, 1)), 2, colour.filled())
     }))?;
     Ok(())
-}
-
-/// A number for an axis, without the zeros that pad it to four digits.
-fn tick(number: f64) -> String {
-    let text = brief(number);
-    if text.contains('.') && !text.contains('e') {
-        text.trim_end_matches('0').trim_end_matches('.').into()
-    } else {
-        text
-    }
 }

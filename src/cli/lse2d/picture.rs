@@ -9,7 +9,6 @@ use plotters::prelude::*;
 
 use crate::api::lse2d::{Component, Lse2dReply, Span};
 use crate::cli::Outcome;
-use crate::cli::output::brief;
 use crate::cli::plot::{self, Area};
 use crate::spectrum::{Convention, PhysicalAxis};
 
@@ -147,5 +146,5 @@ fn line(area: &Area<'_>, reply: &Lse2dReply, power: ArrayView2<f64>, scale: &Sca
 }
 
 fn tick(value: &f64) -> String {
-    brief(*value)
+    plot::tick(*value)
 }

@@ -9,6 +9,7 @@ use crate::api::lse2d::{Component, Lse2dReply, Quantity};
 use crate::api::{NoiseVarianceSource, Termination};
 use crate::cli::Outcome;
 use crate::cli::output::{Cell, CsvWriter, NpzWriter, Table, brief};
+use crate::cli::plot::tick;
 use crate::spectrum::PhysicalAxis;
 
 fn quantity(component: &Component, axis: usize) -> Option<Quantity> {
@@ -33,7 +34,7 @@ pub fn print(reply: &Lse2dReply) -> Outcome {
     writeln!(out, "Iterations      {} ({ending})", reply.iterations)?;
     let spans = reply.axes.map_or([None; 2], |spans| [spans.rows, spans.cols]);
     for (name, span) in ["Rows", "Columns"].into_iter().zip(spans).filter_map(|(name, span)| Some((name, span?))) {
-        let [min, max, cell] = [span.min, span.max, span.resolution].map(brief);
+        let [min, max, cell] = [span.min, span.max, span.resolution].map(tick);
         writeln!(out, "{name:<16}{} from {min} to {max} {}, in cells of {cell}", span.quantity, span.unit)?;
     }
     if reply.components.is_empty() {
@@ -45,13 +46,17 @@ pub fn print(reply: &Lse2dReply) -> Outcome {
     header.extend(physical().map(|(_, span)| format!("{} ({})", span.quantity, span.unit)));
     header.extend(["theta", "phi", "magnitude", "phase", "SNR (dB)"].map(String::from));
     let mut table = Table::new(header);
-    let rounded = |value: f64, steps: f64| (value * steps).round() / steps + 0.0;
+    let aligned = |number: String| if number.starts_with('-') { number } else { format!(" {number}") };
     for (index, found) in reply.components.iter().enumerate() {
         let positions = physical().map(|(axis, _)| quantity(found, axis).and_then(|place| place.value.zip(place.std)));
         let estimates = positions.chain([found.theta.zip(found.theta_std), found.phi.zip(found.phi_std)]);
-        let numbers = [found.amplitude.magnitude, rounded(found.amplitude.phase, 100.0), rounded(found.snr_db, 10.0)];
-        let cells = [Cell::Number(index as f64)].into_iter().chain(estimates.map(with_error).map(Cell::Text));
-        table.push(cells.chain(numbers.map(Cell::Number)));
+        let strength = [
+            brief(found.amplitude.magnitude),
+            format!("{:5.2}", found.amplitude.phase),
+            format!("{:5.1}", found.snr_db),
+        ];
+        let cells = [index.to_string()].into_iter().chain(estimates.map(with_error).map(aligned)).chain(strength);
+        table.push(cells.map(Cell::Text));
     }
     writeln!(out)?;
     Ok(table.write(&mut out)?)

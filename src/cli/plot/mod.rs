@@ -11,7 +11,7 @@ use plotters_backend::{BackendColor, BackendCoord, BackendStyle, BackendTextStyl
 
 use self::raster::Raster;
 use super::Outcome;
-use super::output::{about_file, writable_path};
+use super::output::{about_file, brief, writable_path};
 
 /// What a picture is drawn on.
 pub type Area<'a> = DrawingArea<Canvas<'a>, Shift>;
@@ -21,6 +21,16 @@ pub fn chart<'a, 'b>(area: &'a Area<'b>, title: &str) -> ChartBuilder<'a, 'stati
     let mut builder = ChartBuilder::on(area);
     builder.caption(title, ("sans-serif", 18)).margin(14).x_label_area_size(40).y_label_area_size(62);
     builder
+}
+
+/// A number for an axis, without the zeros that pad it to four digits.
+pub fn tick(number: f64) -> String {
+    let text = brief(number);
+    if text.contains('.') && !text.contains('e') {
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        text
+    }
 }
 
 pub fn parse_path(text: &str) -> Result<PathBuf, String> {

@@ -8,7 +8,7 @@ use plotters::series::DashedLineSeries;
 
 use super::trials::DEPTHS;
 use crate::cli::Outcome;
-use crate::cli::output::{Cell, Table, brief};
+use crate::cli::output::{Cell, Table};
 use crate::cli::plot::{self, Area};
 
 const PANEL: (u32, u32) = (460, 360);
@@ -133,7 +133,7 @@ impl Panel {
         let points = || self.curves.iter().flat_map(|curve| &curve.points);
         let (across, up) = (extent(points().map(|point| point.0), 0.0), extent(points().map(|point| point.1), 0.05));
         let mut chart = plot::chart(area, &self.title).build_cartesian_2d(across, up)?;
-        let (tick, mut mesh) = (|value: &f64| brief(*value), chart.configure_mesh());
+        let (tick, mut mesh) = (|value: &f64| plot::tick(*value), chart.configure_mesh());
         mesh.max_light_lines(0)
             .bold_line_style(RGBColor(225, 225, 225))
             .x_labels(8)
