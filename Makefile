@@ -6,7 +6,11 @@ VENV := .venv
 TOOLS := $(VENV)/installed
 
 .DEFAULT_GOAL := help
+<<<<<<< Updated upstream
 .PHONY: help set-up build demo serve test openapi lint test-api test-s3 test-deploy test-overload bench
+=======
+.PHONY: help set-up build demo serve test openapi lint test-api test-page test-clients test-install test-s3 test-deploy test-overload
+>>>>>>> Stashed changes
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-14s %s\n", $$1, $$2 }'
@@ -40,6 +44,15 @@ lint: set-up $(TOOLS) ## Check the formatting, clippy, the scripts and the Kuber
 
 test-api: build $(TOOLS) ## Throw requests generated from the OpenAPI file at the service
 	$(VENV)/bin/python -B tests/deploy/generated_requests.py $(BINARY)
+
+test-page: build ## Check the page's JavaScript, and use the page in headless Chromium
+	tests/page/run $(BINARY)
+
+test-clients: build $(TOOLS) ## Run the examples, the README's commands and a client generated from the OpenAPI file
+	PYTHONPATH=tests/deploy $(VENV)/bin/python -B tests/clients/run.py $(BINARY)
+
+test-install: set-up ## Install from this git repository, or with FROM=package from `cargo package`, and try the binary
+	PYTHONPATH=tests/deploy python3 -B tests/clients/install.py $(or $(FROM),git)
 
 test-s3: build $(TOOLS) ## Test the store against an S3 server on loopback
 	$(VENV)/bin/python -B tests/deploy/s3_store.py $(BINARY)

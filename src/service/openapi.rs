@@ -1,7 +1,7 @@
 //! The OpenAPI document: what the routes declare, plus what all of a kind have in common.
 
 use serde_json::json;
-use utoipa::openapi::path::Operation;
+use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{Content, ContentBuilder, Header, Ref, RefOr, ResponseBuilder};
 use utoipa::{OpenApi, PartialSchema};
@@ -38,6 +38,7 @@ pub(crate) fn openapi() -> String {
             add_refusals(operation);
             if !path.starts_with("/models") {
                 add_upload(operation);
+                add_request_id(operation);
                 add_progress(operation);
             }
         }
@@ -79,6 +80,17 @@ fn add_upload(operation: &mut Operation) {
     if let Some(RefOr::T(body)) = &mut operation.request_body {
         body.content.insert(MULTIPART.into(), Content::new(Some(Ref::from_schema_name("Upload"))).into());
     }
+}
+
+/// openapi-python-client also needs this: with two kinds of body and no optional parameter, its code does not import.
+fn add_request_id(operation: &mut Operation) {
+    let header = ParameterBuilder::new()
+        .name("X-Request-Id")
+        .parameter_in(ParameterIn::Header)
+        .required(utoipa::openapi::Required::False)
+        .description(Some("Names the request in the logs and in the reply"))
+        .schema(Some(String::schema()));
+    operation.parameters.get_or_insert_default().push(RefOr::T(header.build()));
 }
 
 fn add_progress(operation: &mut Operation) {
