@@ -48,9 +48,9 @@ pub(super) fn unsupported_column<T: Scalar>(
 fn reach_of_noise(layout: &Layout) -> f64 {
     const TRACY_WIDOM_DEVIATIONS: f64 = 4.0;
     /// Rows with few samples have heavier tails, which push the edge out by this much over their count.
-    const SPARSITY: f64 = 6.0;
+    const SPARSITY: f64 = 2.0;
     /// Beyond this excess the matrix is too small for these asymptotics.
-    const ASYMPTOTIC: f64 = 0.9;
+    const ASYMPTOTIC: f64 = 1.0;
     let [m, n] = Side::BOTH.map(|side| (layout.kept(side).len() as f64).sqrt());
     let deviation = (m + n) * (1.0 / m + 1.0 / n).cbrt() / (m * n);
     let [thin_rows, thin_cols] = Side::BOTH.map(|side| {

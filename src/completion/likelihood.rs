@@ -100,6 +100,20 @@ impl<F: Float> Likelihood<F> {
         if let Data::Ordinal { thresholds, .. } = &self.data { Some(thresholds) } else { None }
     }
 
+    /// Whether the bins pin the size of a signal of about this power. An edge `x` deviations out says roughly
+    /// `x^2 exp(-x^2 / 2)` of it: nothing at 0, and nothing where no sample would cross it.
+    pub fn tells_scale<T: Scalar>(&self, signal_power: f64) -> bool {
+        /// Information that leaves an error of about a quarter, and the share of it asked of each of few samples.
+        const ENOUGH: (f64, f64) = (16.0, 0.05);
+        let Data::Intervals { lower, upper } = &self.data else { return true };
+        let (variance, mut information) = ((signal_power + self.noise_variance) / T::PARTS as f64, 0.0);
+        let edges = lower.iter().zip(upper).flat_map(|(lower, upper)| [lower, upper]).filter(|edge| edge.is_finite());
+        edges.map(|edge| (edge * edge / variance).min(1e3)).any(|squared| {
+            information += squared * (-0.5 * squared).exp();
+            information >= ENOUGH.0.min(ENOUGH.1 * lower.len() as f64)
+        })
+    }
+
     /// Matches a Gaussian site to each sample, given its cavity.
     pub fn update_sites<T: Scalar>(&self, messages: &mut Messages<T, F>) -> NoiseScore {
         let stride = Records::<T, F>::STRIDE;

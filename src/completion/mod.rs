@@ -99,6 +99,7 @@ fn solve<T: Scalar>(
 
     if let Some(earlier) = warm_start {
         resume(&mut solver, observations, earlier, limit)?;
+        model.tried_crowd = earlier.rank() > 0;
         model.align(&mut solver)?;
         solver.update_cavities();
         model.noise.resume(&mut solver);
@@ -109,7 +110,7 @@ fn solve<T: Scalar>(
     let (iterations, termination) = solver.run(&mut model, options, observer)?;
 
     let estimate = extract(&solver, &model, observations);
-    let mut warnings = data_warnings(observations, &solver.layout, &estimate);
+    let mut warnings = data_warnings(observations, &solver, &estimate);
     if model.wants_more && estimate.rank() == limit {
         let message = format!("the data supports more than {limit} columns; raise max_rank to use them");
         warnings.push(Warning::new("rank_at_limit", message));
@@ -186,11 +187,20 @@ pub(crate) fn learned_scale<T: Scalar, F: crate::numeric::simd::Float>(
     Some(OrdinalScale { levels: levels.clone(), thresholds })
 }
 
-fn data_warnings<T: Scalar>(observations: &Observations<T>, layout: &Layout, estimate: &LowRank<T>) -> Vec<Warning> {
-    let mut warnings = layout.warnings(observations.shape(), "each counts as a measurement of its own");
+fn data_warnings<T: Scalar>(
+    observations: &Observations<T>,
+    solver: &Solver<T, f64>,
+    estimate: &LowRank<T>,
+) -> Vec<Warning> {
+    let mut warnings = solver.layout.warnings(observations.shape(), "each counts as a measurement of its own");
     if estimate.noise_source == NoiseSource::Convention && estimate.scale.is_none() {
         let message = "signs alone cannot tell the scale, so the estimate is relative to a noise variance of 1; \
                        give noise_variance, a dither or a threshold other than 0 to fix it";
+        warnings.push(Warning::new("scale_unknown", message));
+    }
+    if estimate.noise_source == NoiseSource::Estimated && !solver.likelihood.tells_scale::<T>(solver.signal_power) {
+        let message = "the thresholds are too near 0, or too far out, to tell the scale, so trust only the estimate's \
+                       direction; give noise_variance, or use a dither or thresholds of about the signal's size";
         warnings.push(Warning::new("scale_unknown", message));
     }
     warnings

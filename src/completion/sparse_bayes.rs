@@ -52,7 +52,7 @@ pub(super) struct SparseBayes {
     grace: usize,
     /// The highest rank from which columns were added. Falling back to it means that they failed.
     grown_from: Option<usize>,
-    tried_crowd: bool,
+    pub tried_crowd: bool,
     /// The residuals held a candidate for which the limit left no room.
     pub wants_more: bool,
     rng: ChaCha8Rng,
@@ -164,7 +164,9 @@ impl<T: Scalar> Model<T, f64> for SparseBayes {
     }
 
     fn settle_rank(&mut self, solver: &mut Solver<T, f64>, change: f64) -> Result<bool, Error> {
-        let steady = self.age > 0 && (change < STEADY && self.noise.is_steady() || self.age >= PATIENCE);
+        // While the noise still falls, the residuals show the rows that lag, and a new column would freeze their error in.
+        let is_calm = self.noise.is_steady() && (change < STEADY || self.age >= PATIENCE);
+        let steady = self.age > 0 && (is_calm || self.age >= 5 * PATIENCE);
         match self.stage {
             Stage::Rushing => {
                 self.stage = Stage::Growing;

@@ -10,9 +10,7 @@ use crate::numeric::krylov::leading_eigenpairs;
 use crate::numeric::sparse::Weights;
 use crate::observation::{Layout, Side};
 
-/// Singular vectors kept. The last are only roughly right, which is enough for features.
-const DIRECTIONS: usize = 128;
-const BLOCK: usize = 48;
+/// Products with the mask and its transpose. They leave the last vectors only roughly right, which will do for features.
 const DEPTH: usize = 4;
 
 /// The singular value decomposition of `diag(own count)^-1/2 mask diag(other count)^-1/4`, seen from one side.
@@ -35,7 +33,8 @@ impl Exposure {
         let narrow = |block: &Array2<f64>| block.mapv(|x| x as f32);
         let short = if own.len() < other.len() { side } else { side.other() };
         let gram = |block: &Array2<f64>| multiply(short, multiply(short.other(), narrow(block))).mapv(f64::from);
-        let pairs = leading_eigenpairs(gram, own.len().min(other.len()), (BLOCK, DEPTH), DIRECTIONS, rng)?;
+        let directions = directions(layout.cell_count(), own.len() + other.len());
+        let pairs = leading_eigenpairs(gram, own.len().min(other.len()), (directions * 3 / 8, DEPTH), directions, rng)?;
         let mut vectors = narrow(&pairs.vectors);
         if short == side {
             vectors = multiply(side.other(), vectors) / pairs.values.mapv(|value| value.sqrt() as f32);
@@ -48,6 +47,12 @@ impl Exposure {
         let sums = layout.pattern(side).multiply(Weights::plain(&vec![1.0; layout.cell_count()]), &self.loadings);
         sums * &count_powers(layout, side, -0.5)
     }
+}
+
+/// How many singular vectors to keep: 128, or fewer where they would take more memory than the ratings do.
+fn directions(ratings: usize, members: usize) -> usize {
+    const ALWAYS_AFFORDABLE: usize = 1 << 22;
+    ((2 * ratings).max(ALWAYS_AFFORDABLE) / members).clamp(16, 128)
 }
 
 /// The number of ratings of each user or each item.

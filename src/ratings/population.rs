@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Array3, ArrayRef2, ArrayView1, Axis, s};
 
 use super::exposure::counts;
-use super::features::{Features, reliability};
+use super::features::Features;
 use super::priors::Spread;
 use super::regression::Regression;
 use super::{BIASES, bias_column};
@@ -56,8 +56,7 @@ impl Population {
             (population.noise_scales[member], population.counts[member]) = (noise_scales[index], rated[index]);
         }
 
-        // A stranger is most like those who have few ratings.
-        let likeness = rated.recip() / rated.recip().sum();
+        let likeness = Array1::from_elem(rated.len(), (rated.len() as f32).recip());
         let typical = means.t().dot(&likeness);
         let scatter = ((&means - &typical).pow2() + &variances).t().dot(&likeness);
         let placed = attributes.map(|all| place_by_attributes(all, &kept, &rated, &means, &variances)).transpose()?;
@@ -152,8 +151,10 @@ fn place_by_attributes(
     means: &Array2<f32>,
     variances: &Array2<f32>,
 ) -> Result<(Array2<f32>, Array1<f32>), Error> {
-    let features =
-        Features::new(reliability(counts), &Array1::zeros(kept.len()), &[&attributes.select(Axis(0), kept)])?;
+    // Members count as often as they are rated, since that is how often they are asked about. The weights add up to
+    // the number of members that this is worth.
+    let weights = counts * (counts.sum() / counts.pow2().sum());
+    let features = Features::new(weights, &Array1::zeros(kept.len()), &[&attributes.select(Axis(0), kept)])?;
     let shares = &features.reliability / features.reliability.sum();
     let centre = means.t().dot(&shares);
     let (centred, mut fitted) = (means - &centre, Array2::zeros((features.spreads.len(), means.ncols())));

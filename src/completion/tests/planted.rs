@@ -77,6 +77,15 @@ fn noiseless_samples_are_completed_to_many_digits() {
 }
 
 #[test]
+fn slow_rows_of_a_sparse_clean_matrix_do_not_become_columns() {
+    for seed in 0..8 {
+        let scene =
+            LowRankScene { rows: 200, cols: 200, fraction: 0.1, snr_db: 100.0, bits: None, seed, ..Default::default() };
+        assert_eq!(solve(&low_rank::<f64>(&scene)).model.rank(), 5, "seed {seed}");
+    }
+}
+
+#[test]
 fn noise_alone_has_rank_zero() {
     for (seed, (bits, fraction)) in (0..30).zip([(Some(1), 0.8), (Some(3), 0.1), (None, 1.0)].into_iter().cycle()) {
         let scene = LowRankScene { rank: 0, snr_db: 0.0, bits, fraction, seed, ..Default::default() };
@@ -97,6 +106,17 @@ fn signs_give_a_direction_and_say_that_the_scale_is_unknown() {
     let told = solve_with(&planted.samples, &planted.quantizer, &options);
     assert_eq!((told.model.noise_source, codes(&told)), (NoiseSource::Given, vec![]));
     assert!(error_db(&planted.truth(), &told.model.completed()) < -5.0);
+}
+
+#[test]
+fn a_threshold_near_zero_is_said_to_tell_no_scale_either() {
+    let unquantized = low_rank::<f64>(&LowRankScene { bits: None, ..Default::default() });
+    for (threshold, expected) in [(1e-3, vec!["scale_unknown"]), (1.0, vec![])] {
+        let mut planted = unquantized.clone();
+        planted.samples.values.iter_mut().for_each(|value| *value = f64::from(*value >= threshold));
+        planted.quantizer = Quantizer::Thresholds { thresholds: vec![threshold], levels: None };
+        assert_eq!(codes(&solve(&planted)), expected);
+    }
 }
 
 #[test]
