@@ -6,11 +6,7 @@ VENV := .venv
 TOOLS := $(VENV)/installed
 
 .DEFAULT_GOAL := help
-<<<<<<< Updated upstream
-.PHONY: help set-up build demo serve test openapi lint test-api test-s3 test-deploy test-overload bench
-=======
-.PHONY: help set-up build demo serve test openapi lint test-api test-page test-clients test-install test-s3 test-deploy test-overload
->>>>>>> Stashed changes
+.PHONY: help set-up build demo serve test openapi lint test-api test-page test-clients test-install test-s3 test-deploy test-overload bench
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "  make %-14s %s\n", $$1, $$2 }'
