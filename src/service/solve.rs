@@ -186,8 +186,7 @@ mod tests {
 
         fn run(self, _: &Context, observer: Observer<'_>) -> Result<CompleteReply, Problem> {
             observer(&Step { iteration: 1, rank: 0, noise_variance: 1.0, change: 1.0 });
-            rayon::join(|| (), || panic!("a secret"));
-            unreachable!("the panic resumes here")
+            rayon::join(|| (), || panic!("a secret")).1
         }
     }
 
